@@ -1,0 +1,53 @@
+"""Gymnasium environments for combustion control. Importing this package registers them."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from fbc_envs.errors import InputError
+from fbc_envs.registry import TASKS, make_plant, make_task, register, task_ids
+
+if TYPE_CHECKING:
+    from fbc_envs.env import Env
+    from fbc_envs.evaluation import Result, evaluate
+    from fbc_envs.linear import LinearModel, linearize
+    from fbc_envs.simulation import simulate
+    from fbc_envs.task import Task
+    from fbc_envs.vector import VectorEnv
+
+__all__ = [
+    "Env",
+    "InputError",
+    "LinearModel",
+    "Result",
+    "Task",
+    "VectorEnv",
+    "evaluate",
+    "linearize",
+    "make_plant",
+    "make_task",
+    "register",
+    "simulate",
+    "task_ids",
+]
+
+# These load Numba, so they load on first use.
+_MODULES = {
+    "Env": "env",
+    "LinearModel": "linear",
+    "Result": "evaluation",
+    "Task": "task",
+    "VectorEnv": "vector",
+    "evaluate": "evaluation",
+    "linearize": "linear",
+    "simulate": "simulation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'fbc_envs' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"fbc_envs.{_MODULES[name]}"), name)
+
+
+for _task_id, _entry_point in TASKS.items():
+    register(_task_id, _entry_point)

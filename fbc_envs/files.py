@@ -1,0 +1,73 @@
+"""Atomic writing, and the versioned JSON that every stored format uses."""
+
+import json
+import os
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fbc_envs.errors import InputError
+
+PathLike = str | os.PathLike[str]
+MAX_JSON_BYTES = 64 << 20
+
+
+def write_file(path: PathLike, content: str | bytes) -> Path:
+    """Write a whole file or nothing: a reader, or a kill, never sees half of it."""
+    target = Path(path)
+    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_bytes(content.encode() if isinstance(content, str) else content)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror}") from error
+    return target
+
+
+def stamped(kind: str, version: int, fields: Mapping[str, Any]) -> dict[str, Any]:
+    """`fields` under the header that names a stored format and its version."""
+    return {"format": f"fbc-envs/{kind}", "version": version, **fields}
+
+
+def check_stamp(document: Any, kind: str, version: int, where: object) -> dict[str, Any]:
+    """`document`, if it is of this format and no newer than `version`."""
+    if not isinstance(document, dict) or document.get("format") != f"fbc-envs/{kind}":
+        raise InputError(f'{where} is no {kind} file: it lacks "format": "fbc-envs/{kind}"')
+    found = document.get("version")
+    if type(found) is not int or found < 1:
+        raise InputError(f"{where} has no valid format version: {found!r}")
+    if found > version:
+        raise InputError(
+            f"{where} has format version {found}, and this release reads up to {version}: upgrade fbc-envs"
+        )
+    return document
+
+
+def write_json(path: PathLike, kind: str, version: int, fields: Mapping[str, Any]) -> Path:
+    """Write a stored format, one top-level key a line."""
+    lines = (
+        f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
+        for key, value in stamped(kind, version, fields).items()
+    )
+    return write_file(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def read_json(path: PathLike, kind: str, version: int) -> dict[str, Any]:
+    """Read a stored format, in UTF-8, -16 or -32, with or without a byte-order mark."""
+    source = Path(path)
+    try:
+        if source.stat().st_size > MAX_JSON_BYTES:
+            raise InputError(f"{source} is larger than {MAX_JSON_BYTES >> 20} MiB, the limit for a {kind} file")
+        document = json.loads(source.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {source}: {error.strerror}") from error
+    except json.JSONDecodeError as error:
+        raise InputError(f"{source} is not valid JSON: {error.msg}, line {error.lineno}") from error
+    except (UnicodeDecodeError, RecursionError) as error:
+        raise InputError(f"{source} is not JSON in a Unicode encoding; save it as UTF-8") from error
+    return check_stamp(document, kind, version, source)

@@ -1,0 +1,1 @@
+"""The physics of each plant, in physical units."""

@@ -1,0 +1,77 @@
+"""Named signals: their units, their scaling and how they are drawn."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fbc_envs.errors import nearest
+from fbc_envs.records import Array
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A physical quantity. An environment shows it as (value - centre) / scale, clipped to ±bound."""
+
+    name: str
+    unit: str
+    centre: float = 0.0
+    scale: float = 1.0
+    bound: float = 10.0
+
+    @classmethod
+    def spanning(cls, name: str, unit: str, low: float, high: float) -> Self:
+        """An action: -1 is `low` and 1 is `high`."""
+        return cls(name, unit, (low + high) / 2, (high - low) / 2, 1.0)
+
+
+class Signals:
+    """The signals of one vector, in order."""
+
+    def __init__(self, *signals: Signal) -> None:
+        self._signals = signals
+        self.names = tuple(signal.name for signal in signals)
+        self.units = tuple(signal.unit for signal in signals)
+        self.centre: Array = np.array([signal.centre for signal in signals], float)
+        self.scale: Array = np.array([signal.scale for signal in signals], float)
+        self.bound: Array = np.array([signal.bound for signal in signals], float)
+        self.low: Array = self.centre - self.bound * self.scale
+        self.high: Array = self.centre + self.bound * self.scale
+
+    def __len__(self) -> int:
+        return len(self._signals)
+
+    def __iter__(self) -> Iterator[Signal]:
+        return iter(self._signals)
+
+    def __getitem__(self, name: str) -> Signal:
+        return self._signals[self.index(name)]
+
+    def __repr__(self) -> str:
+        return f"Signals({', '.join(self.names)})"
+
+    def index(self, name: str) -> int:
+        """A signal's place in the vector."""
+        if name not in self.names:
+            raise nearest("signal", name, self.names)
+        return self.names.index(name)
+
+    def physical(self, scaled: NDArray[Any]) -> Array:
+        """Scaled values, one vector or a batch, in physical units."""
+        return scaled * self.scale + self.centre
+
+    def scaled(self, physical: NDArray[Any] | Sequence[float]) -> NDArray[np.float32]:
+        """Physical values, one vector or a batch, as an environment shows or takes them."""
+        unclipped = (physical - self.centre) / self.scale  # type: ignore[operator]
+        return np.minimum(np.maximum(unclipped, -self.bound), self.bound).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One chart of a trajectory: a reported signal, the reported signal that it should follow, and its limits."""
+
+    signal: str
+    target: str | None = None
+    limits: tuple[float, ...] = ()

@@ -1,0 +1,128 @@
+"""What every task declares: what is drawn, observed, limited and charged."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any, ClassVar, NamedTuple
+
+from fbc_envs.errors import InputError, nearest
+from fbc_envs.plant import Plant
+from fbc_envs.records import Array, Record
+from fbc_envs.signals import Panel, Signals
+
+SPLITS = ("train", "validation", "test", "shift")
+PlantChoice = Mapping[str, Any] | str | os.PathLike[str] | None
+
+
+class Outcome(NamedTuple):
+    """What one step came to."""
+
+    cost: float
+    """The paper's cost over the step, on true values, with the charge for a trip."""
+    travel: float
+    """How far the actuators moved, each in its own full range, summed."""
+    violated: bool
+    tripped: bool
+
+
+class Kernels(NamedTuple):
+    """A task's four `@kernel` functions of `(setup, episode)`, each for one episode.
+
+    `setup` is the record of `Task.setup`, with `period` and `steps`. `episode` is the record of `Task.state`, with
+    `key` (for `fbc_envs.draws`), `serial` (seed + episodes since seeding, for stratified draws), `step` (steps done,
+    so 0 in the first `advance`) and `action` (clipped, in physical units).
+    """
+
+    begin: Callable[[Record, Record], None]
+    """Draw the episode and set every field of its state."""
+    advance: Callable[[Record, Record], Outcome]
+    """Apply `episode.action` for one period, then read the instruments."""
+    observe: Callable[[Record, Record], tuple[float, ...]]
+    """The observations in physical units. It reads neither `episode.hidden` nor `episode.key`."""
+    report: Callable[[Record, Record], tuple[float, ...]]
+    """The true signals for `info`, in physical units."""
+
+
+class Task(ABC):
+    """A task on one split. Controllers may read all of it: it holds the nominal plant, never a drawn one."""
+
+    id: ClassVar[str]
+    summary: ClassVar[str]
+    reference: ClassVar[str]
+    """The controller whose cost is the unit of the score."""
+    plant_class: ClassVar[type[Plant[Any]]]
+    kernels: ClassVar[Kernels]
+    scenarios: ClassVar[tuple[str, ...]] = ()
+    default_options: ClassVar[Mapping[str, Any]] = MappingProxyType({})
+    """Further keywords that the task takes, such as `cost`."""
+    can_trip: ClassVar[bool] = False
+    optimum_label: ClassVar[str | None] = None
+    """What `optimal_cost` gives, in a few words, if the task has one."""
+
+    period: float
+    """Seconds per step."""
+    steps: int
+    """Steps per episode."""
+    observations: Signals
+    actions: Signals
+    reported: Signals
+    panels: tuple[Panel, ...]
+    cost_name: str
+    cost_unit: str
+    reward_scale: float
+    """Reward = -cost / reward_scale; about the reference's mean cost per step."""
+
+    def __init__(
+        self, split: str = "train", scenario: str | None = None, plant: PlantChoice = None, **options: Any
+    ) -> None:
+        if split not in SPLITS:
+            raise nearest("split", split, SPLITS)
+        if scenario is not None and scenario not in self.scenarios:
+            raise nearest(f"scenario of {self.id}", scenario, self.scenarios)
+        for name in options:
+            if name not in self.default_options:
+                raise nearest(f"option of {self.id}", name, ["split", "scenario", "plant", *self.default_options])
+        self.split = split
+        self.scenario = scenario
+        self.options = {**self.default_options, **options}
+        self.arguments: dict[str, Any] = {"split": split, "scenario": scenario, "plant": plant, **options}
+        """The keywords that make this task again."""
+        self.plant = self.nominal_plant(plant)
+        self.configure()
+
+    def __repr__(self) -> str:
+        given = "".join(f", {name}={value!r}" for name, value in self.arguments.items() if value is not None)
+        return f"make_task({self.id!r}{given})"
+
+    @property
+    def standard(self) -> bool:
+        """Whether results on it compare with the leaderboard: no scenario, and the task's own plant and cost."""
+        return self.scenario is None and not self.arguments["plant"] and self.options == self.default_options
+
+    @property
+    def shifted(self) -> bool:
+        """Whether draws lie outside the training range. A scenario is the same on every split."""
+        return self.split == "shift" and self.scenario is None
+
+    def nominal_plant(self, choice: PlantChoice) -> Plant[Any]:
+        """The plant that controllers know, and about which episodes are drawn."""
+        if isinstance(choice, str | os.PathLike):
+            raise InputError(f"{self.id} takes no plant file, only the boiler tasks do; give parameters by name")
+        return self.plant_class(choice)
+
+    @abstractmethod
+    def configure(self) -> None:
+        """Set the period, the signals and the other attributes declared above."""
+
+    @abstractmethod
+    def setup(self) -> dict[str, Any]:
+        """The constants that the kernels share among episodes, as `record` takes them."""
+
+    @abstractmethod
+    def state(self) -> dict[str, Any]:
+        """One episode's fields, as `record` takes them. True plant, state and disturbances go under `hidden`."""
+
+    def optimal_cost(self, seed: int, episodes: int) -> Array | None:
+        """The yardstick for each episode that `evaluate` runs with this seed, where the task has one."""
+        return None

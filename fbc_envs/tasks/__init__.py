@@ -1,0 +1,1 @@
+"""The tasks: what is drawn, observed, limited and charged on each plant."""

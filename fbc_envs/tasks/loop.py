@@ -1,0 +1,144 @@
+"""What the single-loop tasks share: one temperature held by one feeder, charged by ISE or IAE."""
+
+import math
+from abc import abstractmethod
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from fbc_envs.compiling import kernel
+from fbc_envs.draws import normal
+from fbc_envs.errors import nearest
+from fbc_envs.linear import LinearModel
+from fbc_envs.records import Record
+from fbc_envs.signals import Panel, Signal, Signals
+from fbc_envs.task import Outcome, Task
+
+NOISE_CHANNEL = 0
+# The observed history is three exponential means of temperature and of fuel, over this many steps.
+MEMORIES = {"short": 3, "medium": 10, "long": 30}
+_GAINS = tuple(-math.expm1(-1 / steps) for steps in MEMORIES.values())
+# The integrated error is shown in units of `error_scale` for this many steps, and stops at three such units.
+_INTEGRAL_STEPS, _INTEGRAL_BOUND = 50, 3.0
+
+
+@kernel
+def step_cost(absolute: bool, before: float, after: float, period: float) -> float:
+    """ISE or IAE over one period, for an error that moves linearly from `before` to `after`."""
+    if not absolute:
+        return period * (1 / 3) * (before * before + before * after + after * after)
+    if before * after >= 0:
+        return period * abs(before + after) / 2
+    return period * (before * before + after * after) / (2 * abs(before - after))
+
+
+@kernel
+def begin_loop(setup: Record, episode: Record, setpoint: float, temperature: float, fuel: float) -> None:
+    """Start the instruments at rest."""
+    loop = episode.loop
+    loop.setpoint, loop.fuel, loop.integral = setpoint, fuel, 0.0
+    loop.measured = temperature + setup.loop.noise * normal(episode.key, NOISE_CHANNEL, 0)
+    for j in range(len(_GAINS)):
+        loop.mean_temperature[j], loop.mean_fuel[j] = loop.measured, fuel
+
+
+@kernel
+def close_loop(setup: Record, episode: Record, before: float, after: float, sensed: float) -> Outcome:
+    """Charge a step in which the true temperature went from `before` to `after`, and read the sensor."""
+    limits, loop, fuel = setup.loop, episode.loop, episode.action[0]
+    cost = step_cost(limits.absolute, loop.setpoint - before, loop.setpoint - after, setup.period)
+    tripped = not limits.trip_low <= after <= limits.trip_high
+    if tripped:
+        worst = limits.trip_error
+        cost += (setup.steps - episode.step) * step_cost(limits.absolute, worst, worst, setup.period)
+    travel = abs(fuel - loop.fuel) * limits.per_range
+    loop.fuel = fuel
+    loop.measured = sensed + limits.noise * normal(episode.key, NOISE_CHANNEL, episode.step + 1)
+    integral = loop.integral + (loop.setpoint - loop.measured) * setup.period
+    loop.integral = min(max(integral, -limits.integral_bound), limits.integral_bound)
+    for j in range(len(_GAINS)):
+        loop.mean_temperature[j] += _GAINS[j] * (loop.measured - loop.mean_temperature[j])
+        loop.mean_fuel[j] += _GAINS[j] * (fuel - loop.mean_fuel[j])
+    return Outcome(cost, travel, not limits.low <= after <= limits.high, tripped)
+
+
+@kernel
+def observe_loop(setup: Record, episode: Record) -> tuple[float, ...]:
+    """The observations of `LoopTask.configure_loop`, in its order."""
+    loop = episode.loop
+    return (
+        loop.measured,
+        loop.setpoint,
+        loop.setpoint - loop.measured,
+        loop.integral,
+        loop.fuel,
+        loop.measured - loop.mean_temperature[0],
+        loop.measured - loop.mean_temperature[1],
+        loop.measured - loop.mean_temperature[2],
+        loop.mean_fuel[0],
+        loop.mean_fuel[1],
+        loop.mean_fuel[2],
+    )
+
+
+class LoopTask(Task):
+    """A task with one set point, one measurement (`bed_temperature`) and one action (`fuel`)."""
+
+    default_options = MappingProxyType({"cost": "ise"})
+    can_trip = True
+
+    noise: float
+    """The standard deviation of the measurement's noise."""
+    error_scale: float
+    """The size of an ordinary error."""
+    limits: tuple[float, float]
+    trip_limits: tuple[float, float]
+    setpoints: tuple[float, float]
+    """The lowest and the highest set point."""
+
+    @abstractmethod
+    def model(self) -> LinearModel:
+        """The nominal model from `fuel`, then any measured disturbance, to the measured and the true temperature."""
+
+    def configure_loop(self, temperature: Signal, fuel: Signal, usual_error: float, *measured: Signal) -> None:
+        """Declare the signals and the cost, with the reward scaled so that an error of `usual_error` earns -1."""
+        cost, unit, scale = self.options["cost"], temperature.unit.replace("°C", "K"), self.error_scale
+        if cost not in ("ise", "iae"):
+            raise nearest("cost", cost, ("ise", "iae"))
+        self.cost_name, self.cost_unit = cost.upper(), f"{unit}² s" if cost == "ise" else f"{unit} s"
+        self.reward_scale = step_cost(cost == "iae", usual_error, usual_error, self.period)
+        self.actions = Signals(fuel)
+        self.observations = Signals(
+            temperature,
+            Signal("setpoint", temperature.unit, temperature.centre, temperature.scale),
+            Signal("error", unit, 0.0, scale, 30.0),
+            Signal("error_integral", f"{unit} s", 0.0, scale * _INTEGRAL_STEPS * self.period, _INTEGRAL_BOUND),
+            fuel,
+            *(Signal(f"rise_{name}", unit, 0.0, scale * math.sqrt(steps / 30)) for name, steps in MEMORIES.items()),
+            *(Signal(f"fuel_{name}", fuel.unit, fuel.centre, fuel.scale, 1.0) for name in MEMORIES),
+            *measured,
+        )
+        self.panels = (Panel("bed_temperature", "setpoint", self.limits), Panel("fuel"))
+
+    def loop_setup(self) -> dict[str, Any]:
+        """The `loop` field of the setup."""
+        (low, high), (trip_low, trip_high), (lowest, highest) = self.limits, self.trip_limits, self.setpoints
+        return {
+            "absolute": self.options["cost"] == "iae",
+            "noise": float(self.noise),
+            "low": float(low),
+            "high": float(high),
+            "trip_low": float(trip_low),
+            "trip_high": float(trip_high),
+            "trip_error": float(max(highest - trip_low, trip_high - lowest)),
+            "per_range": 0.5 / self.actions["fuel"].scale,
+            "integral_bound": _INTEGRAL_BOUND * self.observations["error_integral"].scale,
+        }
+
+    @staticmethod
+    def loop_state() -> dict[str, Any]:
+        """The `loop` field of an episode: what the instruments show."""
+        means = np.zeros(len(MEMORIES))
+        scalars = dict.fromkeys(("setpoint", "measured", "integral", "fuel"), 0.0)
+        return {**scalars, "mean_temperature": means, "mean_fuel": means}

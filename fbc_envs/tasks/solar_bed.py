@@ -1,0 +1,143 @@
+"""What the two solar-bed tasks share.
+
+The paper's model is first order without delay, so infinite gain would win. The tasks add a burn-out lag, a
+thermocouple lag and noise, all assumed.
+"""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fbc_envs.compiling import kernel
+from fbc_envs.draws import uniform, wander, wandering
+from fbc_envs.errors import InputError
+from fbc_envs.linear import LinearModel, linearize
+from fbc_envs.plants.solar_bed import FEEDER_RANGE, TRIP_RANGE, SolarBed, balancing_fuel, heated, net_heat
+from fbc_envs.records import Record
+from fbc_envs.signals import Panel, Signal, Signals
+from fbc_envs.task import Outcome
+from fbc_envs.tasks.loop import LoopTask, begin_loop, close_loop, observe_loop
+
+PLANT_CHANNEL, LOAD_CHANNEL = 1, 2
+SETPOINT, FULL_SUN, PAPER_LOAD, PAPER_EVENT = 1177.0, 750.0, 8000.0, 1000.0  # K, W/m², W, s: section 5.2
+BURNOUT_LAG, SENSOR_LAG = 30.0, 20.0  # s
+LOAD = (8000.0, 10000.0)  # W; the range of Fig. 6
+LOAD_DEVIATION, LOAD_MEMORY = 400.0, 1500.0  # W, s
+# Factors on the nominal. The feeder must carry the full load without sun, so a shifted fuel is richer, not poorer.
+BEDS = {"mass": (30 / 35, 40 / 35), "heating_value": (0.96, 1.04), "lags": (1.0, 1.0)}
+SHIFTED_BEDS = {"mass": (0.65, 0.85), "heating_value": (1.05, 1.12), "lags": (1.1, 1.5)}
+PAPER_BED = dict.fromkeys(BEDS, (1.0, 1.0))
+_SUN_GAIN = -math.expm1(-1 / 3)  # The irradiance's change is taken against its mean over three steps.
+
+
+@kernel
+def _lag(lag: Record, seconds: float, period: float) -> None:
+    """A first-order lag: what is left of a gap after one period, and on average during it."""
+    lag.kept = math.exp(-period / seconds)
+    lag.mean = (1 - lag.kept) * seconds / period
+
+
+@kernel
+def begin_bed(setup: Record, episode: Record, setpoint: float, irradiance: float) -> None:
+    """Draw a bed and its load, and start at rest at the set point."""
+    hidden, key, draw = episode.hidden, episode.key, setup.draw
+    hidden.bed = setup.bed
+    hidden.bed.bed_mass *= uniform(key, PLANT_CHANNEL, 0, draw.mass[0], draw.mass[1])
+    hidden.bed.heating_value *= uniform(key, PLANT_CHANNEL, 1, draw.heating_value[0], draw.heating_value[1])
+    _lag(hidden.burnout, BURNOUT_LAG * uniform(key, PLANT_CHANNEL, 2, draw.lags[0], draw.lags[1]), setup.period)
+    _lag(hidden.sensor, SENSOR_LAG * uniform(key, PLANT_CHANNEL, 3, draw.lags[0], draw.lags[1]), setup.period)
+    hidden.load = hidden.mean_load = uniform(key, PLANT_CHANNEL, 4, setup.mean_load[0], setup.mean_load[1])
+    hidden.drift = 0.0
+    hidden.temperature = hidden.sensed = setpoint
+    hidden.burning = min(max(balancing_fuel(hidden.bed, setpoint, irradiance, hidden.load), 0.0), FEEDER_RANGE)
+    episode.irradiance = episode.mean_irradiance = irradiance
+    begin_loop(setup, episode, setpoint, setpoint, hidden.burning)
+
+
+@kernel
+def advance_bed(setup: Record, episode: Record) -> Outcome:
+    """Burn for one period under the irradiance last observed."""
+    hidden, fuel = episode.hidden, episode.action[0]
+    unburnt = hidden.burning - fuel
+    hidden.burning = fuel + hidden.burnout.kept * unburnt
+    before = hidden.temperature
+    after = heated(
+        hidden.bed, before, fuel + hidden.burnout.mean * unburnt, episode.irradiance, hidden.load, setup.period
+    )
+    hidden.temperature = after
+    # The thermocouple's exact response to a temperature that moves linearly.
+    hidden.sensed = after + hidden.sensor.kept * (hidden.sensed - before) - hidden.sensor.mean * (after - before)
+    hidden.drift = wander(setup.drift, hidden.drift, episode.key, LOAD_CHANNEL, episode.step)
+    hidden.load = min(max(hidden.mean_load + hidden.drift, LOAD[0]), LOAD[1])
+    episode.mean_irradiance += _SUN_GAIN * (episode.irradiance - episode.mean_irradiance)
+    return close_loop(setup, episode, before, after, hidden.sensed)
+
+
+@kernel
+def observe(setup: Record, episode: Record) -> tuple[float, ...]:
+    return (*observe_loop(setup, episode), episode.irradiance, episode.irradiance - episode.mean_irradiance)
+
+
+@kernel
+def report(setup: Record, episode: Record) -> tuple[float, ...]:
+    hidden, loop = episode.hidden, episode.loop
+    return hidden.temperature, loop.setpoint, loop.fuel, episode.irradiance, hidden.load
+
+
+class SolarBedTask(LoopTask):
+    plant_class = SolarBed
+    reference = "pi"
+    usual_error: ClassVar[float]
+
+    def configure(self) -> None:
+        if net_heat(self.plant.parameters, TRIP_RANGE[1], 1.0, 0.0, 0.0) <= 0:
+            raise InputError("with these parameters fuel cools the hot bed: raise heating_value or lower excess_air")
+        self.period, self.steps = 10.0, 600
+        self.noise = 0.0 if self.scenario else 1.0
+        self.error_scale = 10.0
+        self.limits, self.trip_limits = (1100.0, 1280.0), TRIP_RANGE
+        temperature = Signal("bed_temperature", "K", 1190.0, 40.0)
+        fuel = Signal.spanning("fuel", "kg/s", 0.0, FEEDER_RANGE)
+        sun = Signal("irradiance", "W/m²", 400.0, 400.0)
+        self.configure_loop(temperature, fuel, self.usual_error, sun, Signal("irradiance_change", "W/m²", 0.0, 200.0))
+        self.reported = Signals(temperature, Signal("setpoint", "K"), fuel, sun, Signal("engine_load", "W"))
+        self.panels = (*self.panels, Panel("irradiance"), Panel("engine_load"))
+
+    def model(self) -> LinearModel:
+        # Half sun and the middle load lie midway between the fuel rates that the tasks need.
+        irradiance, load = FULL_SUN / 2, sum(LOAD) / 2
+        fuel = min(max(balancing_fuel(self.plant.parameters, SETPOINT, irradiance, load), 1e-5), FEEDER_RANGE)
+        bed = linearize(self.plant, {"fuel": fuel, "irradiance": irradiance, "engine_load": load})
+        (pole,), (by_fuel, by_sun, _), (temperature,) = bed.A[0], bed.B[0], bed.rest_state
+        burnout, sensor = 1 / BURNOUT_LAG, 1 / SENSOR_LAG
+        return LinearModel(
+            A=np.array([[-burnout, 0, 0], [by_fuel, pole, 0], [0, sensor, -sensor]]),
+            B=np.array([[burnout, 0], [0, by_sun], [0, 0]]),
+            C=np.array([[0.0, 0, 1], [0, 1, 0]]),
+            D=np.zeros((2, 2)),
+            states=["burning", "bed_temperature", "measured_temperature"],
+            inputs=["fuel", "irradiance"],
+            outputs=["measured_temperature", "bed_temperature"],
+            rest_state=np.array([fuel, temperature, temperature]),
+            rest_inputs=np.array([fuel, irradiance]),
+            rest_outputs=np.array([temperature, temperature]),
+        )
+
+    def setup(self) -> dict[str, Any]:
+        paper = self.scenario is not None
+        deviation = 0.0 if paper else LOAD_DEVIATION * (1.5 if self.shifted else 1.0)
+        return {
+            "loop": self.loop_setup(),
+            "bed": self.plant.parameters,
+            "draw": PAPER_BED if paper else SHIFTED_BEDS if self.shifted else BEDS,
+            "mean_load": (PAPER_LOAD, PAPER_LOAD) if paper else (LOAD[0] + LOAD_DEVIATION, LOAD[1] - LOAD_DEVIATION),
+            "drift": wandering(deviation, LOAD_MEMORY, self.period),
+            "paper": paper,
+        }
+
+    def state(self) -> dict[str, Any]:
+        lag = {"kept": 0.0, "mean": 0.0}
+        scalars = dict.fromkeys(("temperature", "sensed", "burning", "load", "mean_load", "drift"), 0.0)
+        hidden = {**scalars, "next_event": 0, "burnout": lag, "sensor": lag, "bed": self.plant.parameters}
+        return {"loop": self.loop_state(), "irradiance": 0.0, "mean_irradiance": 0.0, "hidden": hidden}
