@@ -1,0 +1,6 @@
+"""Controllers for the tasks of `fbc_envs`, classical and learned, as batched policies."""
+
+from baselines.controller import Controller, Range
+from baselines.registry import controllers, make
+
+__all__ = ["Controller", "Range", "controllers", "make"]
