@@ -1,0 +1,58 @@
+"""`fbc list`."""
+
+from typing import Any
+
+from fbc_cli.options import Json
+from fbc_cli.output import print_json, print_table
+
+
+def command(json: Json = False) -> None:
+    """Show the plants, and the tasks with their signals and controllers.
+
+    Example: fbc list --json
+    """
+    import baselines
+    from fbc_envs.registry import PLANTS, make_plant, make_task, task_ids
+
+    def named(signals: Any) -> list[dict[str, str]]:
+        return [{"name": each.name, "unit": each.unit} for each in signals]
+
+    plants: list[dict[str, Any]] = [
+        {
+            "name": plant.name,
+            "title": plant.title,
+            "source": plant.source,
+            "inputs": named(plant.inputs),
+            "outputs": named(plant.outputs),
+            "parameters": vars(plant.parameters),
+        }
+        for plant in map(make_plant, PLANTS)
+    ]
+    tasks: list[dict[str, Any]] = [
+        {
+            "id": task.id,
+            "summary": task.summary,
+            "plant": task.plant.name,
+            "source": task.plant.source,
+            "period": task.period,
+            "steps": task.steps,
+            "cost": task.cost_name,
+            "actions": named(task.actions),
+            "observations": named(task.observations),
+            "scenarios": task.scenarios,
+            "reference": task.reference,
+            "controllers": baselines.controllers(task),
+        }
+        for task in map(make_task, task_ids())
+    ]
+    if json:
+        print_json({"tasks": tasks, "plants": plants})
+        return
+    print_table(["plant", "what", "source"], [[each["name"], each["title"], each["source"]] for each in plants], 3)
+    for task in tasks:
+        print(f"\n{task['id']}: {task['summary']}")
+        print(f"  plant         {task['plant']}; {task['steps']} steps of {task['period']:g} s; cost {task['cost']}")
+        for key in ("actions", "observations"):
+            print(f"  {key:<13} {', '.join(each['name'] for each in task[key])}")
+        print(f"  scenarios     {', '.join(task['scenarios']) or 'none'}")
+        print(f"  controllers   {', '.join(task['controllers'])} (reference: {task['reference']})")

@@ -1,0 +1,70 @@
+"""What the subcommands print: results on standard output, warnings and progress on standard error."""
+
+import contextlib
+import csv
+import json
+import math
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TextIO
+
+
+def _plain(value: Any) -> Any:
+    """`value` in JSON's own types. JSON has no NaN or infinity, so they become null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(document: Mapping[str, Any]) -> None:
+    print(json.dumps(_plain(document), default=str))
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
+    """A table whose first `text_columns` are set to the left. Cells are never read as markup, and never cut."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
+    for place, name in enumerate(header):
+        table.add_column(Text(name), justify="left" if place < text_columns else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    Console(width=None if sys.stdout.isatty() else 400).print(table)
+
+
+def write_csv(file: TextIO, columns: Mapping[str, Sequence[float] | Any]) -> None:
+    """Columns of numbers under the project's own signal names."""
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([f"{value:.10g}" for value in row] for row in zip(*columns.values(), strict=True))
+
+
+def warn(message: str) -> None:
+    print(f"fbc: warning: {message}", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def progress(description: str) -> Iterator[Callable[[int, int], None]]:
+    """A progress bar, on a terminal only. Call what it gives with (done, total)."""
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not sys.stderr.isatty(), redirect_stdout=False) as bar:
+        job = bar.add_task(escape(description), total=None)
+        yield lambda done, total: bar.update(job, completed=done, total=total)
+
+
+@contextlib.contextmanager
+def results_only() -> Iterator[None]:
+    """Send whatever a user's controller or a library prints to standard error, so that `--json` stays clean."""
+    with contextlib.redirect_stdout(sys.stderr):
+        yield

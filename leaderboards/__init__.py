@@ -1,0 +1,1 @@
+"""Campaigns, statistics, committed results and the HTML report."""
