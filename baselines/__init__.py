@@ -2,5 +2,6 @@
 
 from baselines.controller import Controller, Range
 from baselines.registry import controllers, make
+from baselines.correction import residual
 
-__all__ = ["Controller", "Range", "controllers", "make"]
+__all__ = ["Controller", "Range", "controllers", "make", "residual"]

@@ -32,13 +32,13 @@ def make_vec_env(
     signals, which makes a step several times faster. Other keywords are those of `gym.make`.
     """
     render_mode = arguments.pop("render_mode", None)
-    venv = _NativeVecEnv(make_task(task, **arguments), n_envs, signals, render_mode)
+    venv = NativeVecEnv(make_task(task, **arguments), n_envs, signals, render_mode)
     if seed is not None:
         venv.seed(whole_number("a seed", seed, 0))
     return venv
 
 
-class _NativeVecEnv(VecEnv):
+class NativeVecEnv(VecEnv):
     def __init__(self, task: Task, n_envs: int, signals: bool, render_mode: str | None) -> None:
         self.task = task
         self.render_mode = render_mode

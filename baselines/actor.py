@@ -1,0 +1,121 @@
+"""A trained policy as a small `.npz` file, which NumPy evaluates without torch or pickle."""
+
+import io
+import json
+import zipfile
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from baselines.controller import batched
+from baselines.harness import Harness, View, Wiring
+from baselines.correction import Floats
+from fbc_envs.errors import InputError
+from fbc_envs.files import PathLike, check_stamp, stamped, write_file
+from fbc_envs.task import Task
+
+VERSION = 1
+MAX_BYTES = 256 << 20
+_ACTIVATIONS = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0), "clip": lambda x: np.clip(x, -1, 1)}
+
+
+@dataclass(frozen=True)
+class Network:
+    """A perceptron behind its input normalisation."""
+
+    mean: Floats
+    deviation: Floats
+    clip: float
+    weights: Sequence[Floats]
+    """Each layer's matrix, as (inputs, outputs)."""
+    biases: Sequence[Floats]
+    hidden: str
+    """The activation between layers."""
+    output: str
+    """What brings the last layer into [-1, 1]: `clip` for PPO, `tanh` for SAC."""
+
+    def __call__(self, features: Floats) -> Floats:
+        values = np.clip((features - self.mean) / self.deviation, -self.clip, self.clip)
+        for weight, bias in zip(self.weights[:-1], self.biases, strict=False):
+            values = _ACTIVATIONS[self.hidden](values @ weight + bias)
+        return _ACTIVATIONS[self.output](values @ self.weights[-1] + self.biases[-1])
+
+
+class Actor:
+    """A learned policy. `training` tells how it was made: algorithm, seed, steps, hyper-parameters, learning curve."""
+
+    def __init__(self, task: Task, network: Network, wiring: Wiring, training: Mapping[str, Any]) -> None:
+        self.task, self.network, self.training = task, network, dict(training)
+        self.harness = Harness(task, wiring)
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Floats, tuple[View, Floats]]:
+        """The deterministic action for one observation or a batch, and the state to pass to the next call."""
+        observations, single = batched(self.task, observation)
+        starting = np.zeros(len(observations), bool) | np.asarray(
+            False if episode_start is None else episode_start, bool
+        )
+        view, output = state or (None, None)
+        view = self.harness.see(observations.astype(np.float32, copy=False), view, starting)
+        due = view.clock % self.harness.wiring.repeat == 0
+        if output is None or due.all():
+            output = self.network(view.features)
+        elif due.any():
+            output = np.where(due[:, None], self.network(view.features), output)
+        actions = self.harness.action(view, output).copy()
+        return actions[0] if single else actions, (view, output)
+
+    def to_bytes(self) -> bytes:
+        network = self.network
+        header = {
+            "task": self.task.id,
+            "layers": len(network.weights),
+            "clip": network.clip,
+            "hidden": network.hidden,
+            "output": network.output,
+            "wiring": asdict(self.harness.wiring),
+            "training": self.training,
+        }
+        arrays: dict[str, Any] = {"mean": network.mean, "deviation": network.deviation}
+        for layer, (weight, bias) in enumerate(zip(network.weights, network.biases, strict=True)):
+            arrays |= {f"weight{layer}": weight, f"bias{layer}": bias}
+        text = json.dumps(stamped("actor", VERSION, header))
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, header=np.frombuffer(text.encode(), np.uint8), **arrays)
+        return buffer.getvalue()
+
+    def save(self, path: PathLike) -> Path:
+        return write_file(path, self.to_bytes())
+
+    @classmethod
+    def load(cls, source: PathLike | io.BytesIO, task: Task) -> "Actor":
+        """Read an actor that was trained on `task`."""
+        try:
+            with zipfile.ZipFile(source) as archive:
+                if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                    raise InputError(f"{source} unpacks to more than {MAX_BYTES >> 20} MiB, the limit for an actor")
+            if isinstance(source, io.BytesIO):
+                source.seek(0)
+            with np.load(source, allow_pickle=False) as stored:
+                header = check_stamp(json.loads(stored["header"].tobytes()), "actor", VERSION, source)
+                if header["task"] != task.id:
+                    raise InputError(f"{source} was trained on {header['task']}, not on {task.id}")
+                weights, biases = (
+                    [stored[f"{part}{layer}"] for layer in range(header["layers"])] for part in ("weight", "bias")
+                )
+                shape = header["clip"], weights, biases, header["hidden"], header["output"]
+                network = Network(stored["mean"], stored["deviation"], *shape)
+            actor = cls(task, network, Wiring(**header["wiring"]), header["training"])
+            if network(actor.harness.feature_bound[None]).shape != (1, len(task.actions)):
+                raise ValueError("its output does not fit the task's action")
+        except InputError:
+            raise
+        except OSError as error:
+            raise InputError(f"cannot read {source}: {error.strerror or error}") from error
+        except (zipfile.BadZipFile, KeyError, IndexError, TypeError, ValueError) as error:
+            raise InputError(f"{source} is no actor from `fbc train`, or is damaged: {error}") from error
+        return actor

@@ -1,0 +1,56 @@
+"""The native batch as a learner sees it: through its harness, with staggered episodes."""
+
+import time
+
+import numpy as np
+from gymnasium.spaces import Box
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from baselines.harness import Harness
+from fbc_envs import engine
+from fbc_envs.batch import Observations
+from fbc_envs.sb3 import NativeVecEnv
+from fbc_envs.task import Task
+
+
+class LearnerEnv(NativeVecEnv):
+    """One step is one decision, paid by its mean reward. Of the infos it fills only what SB3's updates need."""
+
+    def __init__(self, task: Task, harness: Harness, envs: int, compression: float) -> None:
+        super().__init__(task, envs, signals=False, render_mode=None)
+        self.observation_space = Box(-harness.feature_bound, harness.feature_bound, dtype=np.float32)
+        self.seconds = 0.0
+        """Wall time spent in steps, the base controller's included."""
+        self._harness, self._compression = harness, compression
+        self._nobody = np.zeros(envs, bool)
+        # First episodes are cut to different lengths. Otherwise every rollout would show one moment of the episode.
+        self._cuts = task.steps * (1 + np.arange(envs)) // envs
+
+    def reset(self) -> Observations:
+        self._view = self._harness.see(super().reset(), None, ~self._nobody)
+        return self._view.features
+
+    def step_wait(self) -> VecEnvStepReturn:
+        before = time.perf_counter()
+        harness, batch, view = self._harness, self._batch, self._view
+        rewards = np.zeros(self.num_envs)
+        for _ in range(harness.wiring.repeat):
+            observations, values, flags, _ = batch.step(harness.action(view, self._actions))
+            rewards += values[engine.REWARD]
+            earlier, view = view, harness.see(observations, view, self._nobody)
+        rewards /= harness.wiring.repeat
+        if self._compression:
+            rewards = -np.log1p(-self._compression * rewards) / self._compression
+        done = flags[engine.TERMINATED] | (batch.episodes["step"] >= self._cuts)
+        infos: list[dict[str, object]] = [{}] * self.num_envs
+        if done.any():
+            for i in np.flatnonzero(done):
+                infos[i] = {
+                    "terminal_observation": view.features[i],
+                    "TimeLimit.truncated": not flags[engine.TERMINATED, i],
+                }
+            self._cuts[done] = self.task.steps
+            view = harness.see(batch.reset(done)[0], earlier, done)
+        self._view = view
+        self.seconds += time.perf_counter() - before
+        return view.features, rewards.astype(np.float32), done, infos

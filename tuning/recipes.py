@@ -1,0 +1,87 @@
+"""The learners' hyper-parameters and step budgets, per task. All were chosen on `validation` episodes."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from baselines.registry import LEARNERS
+from fbc_envs.errors import InputError, nearest, whole_number
+from fbc_envs.parameters import finite_number
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Counts of steps are the task's own; `gamma` and `rollout` are per decision."""
+
+    steps: int = 4_000_000
+    envs: int = 256
+    repeat: int = 1
+    """Steps per decision."""
+    frames: int = 1
+    """Decisions whose observations the network sees."""
+    width: int = 64
+    depth: int = 2
+    """Hidden layers of the policy; 0 makes it linear. The critic always has two."""
+    learning_rate: float = 2e-3
+    """At the start; it falls linearly to zero."""
+    gamma: float = 0.97
+    batch: int = 1024
+    compression: float = 0.0
+    """The learner is paid -log(1 + compression × c) / compression for a scaled cost c; at 0, -c itself."""
+    normalize: bool = True
+    """Whether observations are normalised by their running mean and deviation."""
+    bound: float = 0.25
+    """residual-ppo: the largest correction, in action units."""
+    rollout: int = 32
+    """PPO: decisions per environment and update."""
+    epochs: int = 4
+    gae_lambda: float = 0.9
+    clip_range: float = 0.2
+    log_std: float = -1.0
+    """PPO: the exploration noise at the start."""
+    gradient_steps: int = 1
+    """SAC: per decision of all environments."""
+    tau: float = 0.02
+    entropy: float = -2.0
+    """SAC: the target entropy per action."""
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if field.type is bool:
+                value = bool(value)
+            elif field.type is int:
+                whole = int(value) if isinstance(value, float) and value.is_integer() else value
+                value = whole_number(field.name, whole, {"depth": 0, "batch": 2, "rollout": 2}.get(field.name, 1))
+            else:
+                value = finite_number(field.name, value)
+            object.__setattr__(self, field.name, value)
+        for name in ("learning_rate", "gamma", "gae_lambda", "clip_range", "tau"):
+            if not 0 < getattr(self, name) <= 1:
+                raise InputError(f"{name} must be above 0 and at most 1, not {getattr(self, name):g}")
+        if self.compression < 0 or not 0 < self.bound <= 2:
+            raise InputError("compression must be at least 0, and bound above 0 and at most 2")
+
+
+_SAC: dict[str, Any] = {"steps": 500_000, "envs": 32, "batch": 256, "learning_rate": 2e-3, "normalize": False}
+
+# What differs from the defaults: for every learner on the task, then for one.
+_BY_TASK: dict[str, dict[str, dict[str, Any]]] = {}
+
+# The classical controller under `residual-ppo`: the one of least `validation` cost, `mpc` aside.
+BASES: dict[str, str] = {}
+
+
+def recipe(task_id: str, algo: str, hyper: Mapping[str, Any] | None = None) -> Recipe:
+    """The recipe of a learner on a task, with some values replaced."""
+    if algo not in LEARNERS:
+        raise nearest("algorithm", algo, LEARNERS)
+    names = [field.name for field in dataclasses.fields(Recipe)]
+    for name in hyper or ():
+        if name not in names:
+            raise nearest("hyper-parameter", name, names)
+    chosen = _BY_TASK.get(task_id, {})
+    return Recipe(
+        **{**chosen.get("all", {}), **(_SAC if algo == "sac" else {}), **chosen.get(algo, {}), **(hyper or {})}
+    )
