@@ -62,9 +62,10 @@ class Batch:
             reward_gain=1 / task.reward_scale,
             action_centre=task.actions.centre,
             action_scale=task.actions.scale,
-            observation_centre=task.observations.centre,
-            observation_gain=1 / task.observations.scale,
-            observation_bound=task.observations.bound,
+            observation_centre=np.tile(task.observations.centre, engine.BLOCK),
+            observation_gain=np.tile(1 / task.observations.scale, engine.BLOCK),
+            observation_bound=np.tile(task.observations.bound, engine.BLOCK),
+            gathered=np.zeros(len(task.observations) * engine.BLOCK),
             **task.setup(),
         )
         blank = record(

@@ -21,6 +21,8 @@ TERMINATED, TRUNCATED = 0, 1
 RESTART, HOLD, REFUSE = 0, 1, 2
 # What `step` returns in place of the number of ended episodes when it has changed nothing.
 BAD_ACTION, NEEDS_RESET = -1, -2
+# Observations are gathered for this many episodes and then scaled together, which the compiler can vectorise.
+BLOCK = 16
 
 
 class Engine(NamedTuple):
@@ -96,8 +98,13 @@ def engine(kernels: Kernels, layout: str) -> Engine:
 
 @kernel
 def _emit(setup: Record, observed: Any, reported: Any, i: int, observations: Any, values: Array) -> None:
-    for j in range(len(observed)):
-        scaled = (observed[j] - setup.observation_centre[j]) * setup.observation_gain[j]
-        observations[i, j] = min(max(scaled, -setup.observation_bound[j]), setup.observation_bound[j])
     for j in range(len(reported)):
         values[REPORTED + j, i] = reported[j]
+    width, place = np.uint64(len(observed)), np.uint64(i) % np.uint64(BLOCK)
+    for j in range(len(observed)):
+        setup.gathered[place * width + np.uint64(j)] = observed[j]
+    if place == BLOCK - 1 or i == len(observations) - 1:
+        first, flat = np.uint64(i) * width - place * width, observations.flat
+        for j in range(place * width + width):
+            value = (setup.gathered[j] - setup.observation_centre[j]) * setup.observation_gain[j]
+            flat[first + j] = min(max(value, -setup.observation_bound[j]), setup.observation_bound[j])

@@ -29,11 +29,11 @@ _SAMPLE, _MOST_TRIES = 100_000, 5000
 
 @kernel
 def margin(gain: float, t3: float, dead_time: float) -> float:
-    """The gain margin under IMC, up to a constant: that of the loop gain (1 - t3 s) exp(-dead_time s) / s."""
-    frequency = 1 / (t3 + dead_time)
-    for _ in range(4):  # Newton's method, for a phase of -180°
-        lag = math.atan(frequency * t3) + frequency * dead_time - math.pi / 2
-        frequency -= lag / (t3 / (1 + (frequency * t3) ** 2) + dead_time)
+    """The gain margin under IMC, up to a constant: that of the loop gain (1 - t3 s) exp(-dead_time s) / s.
+
+    The frequency of -180° follows from atan x ≈ (π/2) x / (1 + x), which is close enough to sort fuels by.
+    """
+    frequency = math.pi / (dead_time + math.sqrt(dead_time * (dead_time + 2 * math.pi * t3)))
     return frequency / (gain * math.sqrt(1 + (frequency * t3) ** 2))
 
 
