@@ -1,0 +1,62 @@
+"""`lqr`: Falconi et al.'s regulator with integral action (equations 9-11), designed for the sampled plant."""
+
+from typing import Any
+
+import numpy as np
+
+from baselines.controller import Controller, Memory, Range
+from baselines.grate_observer import observer
+from fbc_envs.errors import InputError
+from fbc_envs.quadratic import checked_weight, regulate
+from fbc_envs.records import Array
+from fbc_envs.task import Task
+from fbc_envs.tasks.incinerator import IncineratorTask
+from fbc_envs.tasks.incinerator_loops import GrateTask
+
+
+def grate_task(task: Task) -> GrateTask:
+    """The task, if it is one of the incinerator's."""
+    if not isinstance(task, GrateTask):
+        raise InputError(f"this controller is for the incinerator tasks, not for {task.id}")
+    return task
+
+
+class LQR(Controller):
+    """The rates v = -K [dx/dt, e].
+
+    `q` and `r`, matrices or their diagonals, replace the task's weights in the design, and `<output>_weight` multiplies
+    the weight of one error. The actuators are the only integrators and stop at their limits, so nothing winds up.
+    """
+
+    task: GrateTask
+
+    def __init__(self, task: str | Task, *, q: Any = None, r: Any = None, **settings: float) -> None:
+        self._given_weights = q, r
+        super().__init__(task, **settings)
+
+    @classmethod
+    def defaults(cls, task: Task) -> dict[str, float]:
+        weights = {f"{loop.output}_weight": 1.0 for loop in grate_task(task).loops}
+        return {**weights, "alpha": 0.0, **({"observer_speed": 1.0} if isinstance(task, IncineratorTask) else {})}
+
+    @classmethod
+    def search_space(cls, task: Task) -> dict[str, Range]:
+        return {name: Range(0.0, 0.004) if name == "alpha" else Range.around(1.0, 10) for name in cls.defaults(task)}
+
+    def prepare(self) -> None:
+        task, settings = self.task, self.settings
+        self.require_positive(*(name for name in settings if name != "alpha"))
+        self.require_positive("alpha", or_zero=True)
+        (own_q, own_r), (q, r) = task.weights(), self._given_weights
+        q = checked_weight("q", own_q if q is None else q, len(own_q), definite=False)
+        factors = np.sqrt([1.0] * len(task.plant.states) + [settings[f"{loop.output}_weight"] for loop in task.loops])
+        self.q = q * factors * factors[:, None]
+        self.r = checked_weight("r", own_r if r is None else r, len(own_r), definite=True)
+        self.gain, self.value = regulate(*task.augmented(), self.q, self.r, task.period, settings["alpha"])
+        self.observer = observer(task, settings.get("observer_speed", 1.0))
+
+    def start(self, seen: Array) -> Memory:
+        return self.observer.start(seen)
+
+    def act(self, seen: Array, memory: Memory) -> Array:
+        return -self.observer.update(seen, memory) @ self.gain.T

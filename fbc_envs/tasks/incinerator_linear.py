@@ -1,0 +1,150 @@
+"""`fbc/IncineratorLinear-v0`: the printed model under constant disturbances, where the best controller is known.
+
+The printed A and C are diagonal. So the augmented system falls apart into one pair (rate, error) per output, each
+driven by its row of B v, and a step needs a third of the arithmetic of the full matrices.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from fbc_envs.batch import Batch
+from fbc_envs.compiling import kernel
+from fbc_envs.draws import either_sign
+from fbc_envs.engine import HOLD
+from fbc_envs.linear import LinearModel, linearize
+from fbc_envs.plants.incinerator_linear import IncineratorLinear
+from fbc_envs.quadratic import regulate, sample
+from fbc_envs.records import Array, Record
+from fbc_envs.signals import Signal, Signals
+from fbc_envs.task import Kernels, Outcome
+from fbc_envs.tasks.incinerator_loops import H1, H2, RATE_TOLERANCE, STEAM, STEAM_DISTURBANCE, GrateTask
+
+GAIN_CHANNEL, INPUT_CHANNEL, OUTPUT_CHANNEL, SETPOINT_CHANNEL = range(4)
+LOOPS = (H1, H2, STEAM)
+# The largest draws, which give each loop a like share of the cost. A draw's size is a share of these.
+INPUT_DISTURBANCES = (0.4, 0.1, 0.1)  # kg/s, Nm³/s, Nm³/s
+OUTPUT_DISTURBANCES = (0.02, 0.0015, 5.0)  # m, m, t/h
+SETPOINTS = (0.03, 0.002, 2.0)  # m, m, t/h
+DRAWS = {"share": (0.0, 1.0), "gain_error": (0.0, 0.0)}
+SHIFTED_DRAWS = {"share": (1.0, 1.2), "gain_error": (0.15, 0.35)}
+PAPER_DRAWS = {"share": (0.0, 0.0), "gain_error": (0.0, 0.0)}
+_PER_RANGE = tuple(1 / (loop.high - loop.low) for loop in LOOPS)
+
+
+@kernel
+def _share(setup: Record, episode: Record, channel: int, loop: int) -> float:
+    return either_sign(episode.key, channel, loop, setup.draw.share[0], setup.draw.share[1])
+
+
+@kernel
+def begin(setup: Record, episode: Record) -> None:
+    """From rest, d_u sets the states moving, and d_y and the set points open the errors (equation 8)."""
+    hidden, spread = episode.hidden, setup.draw.gain_error
+    for i in range(3):
+        episode.rate[i] = episode.flow[i] = 0.0
+        hidden.gain[i] = 1 + either_sign(episode.key, GAIN_CHANNEL, i, spread[0], spread[1])
+        episode.setpoint[i] = SETPOINTS[i] * _share(setup, episode, SETPOINT_CHANNEL, i)
+        disturbance = setup.paper[i] + OUTPUT_DISTURBANCES[i] * _share(setup, episode, OUTPUT_CHANNEL, i)
+        episode.error[i] = disturbance - episode.setpoint[i]
+    for j in range(3):
+        disturbance = INPUT_DISTURBANCES[j] * _share(setup, episode, INPUT_CHANNEL, j)
+        for i in range(3):
+            episode.rate[i] += setup.b[i, j] * disturbance
+
+
+@kernel
+def _advance_pair(setup: Record, episode: Record, i: int, drive: float) -> float:
+    """Move one output's rate and error on by a period; give the exact cost of its error."""
+    step, weight, rate, error = setup.transition[i], setup.weight[i], episode.rate[i], episode.error[i]
+    episode.rate[i] = step[0, 0] * rate + step[0, 2] * drive
+    episode.error[i] = error + step[1, 0] * rate + step[1, 2] * drive
+    return (
+        rate * (weight[0, 0] * rate + weight[0, 1] * error + weight[0, 2] * drive)
+        + error * (weight[1, 1] * error + weight[1, 2] * drive)
+        + weight[2, 2] * drive * drive
+    )
+
+
+@kernel
+def advance(setup: Record, episode: Record) -> Outcome:
+    action, gain, b = episode.action, episode.hidden.gain, setup.b
+    feed, primary_air, hp_air = gain[0] * action[0], gain[1] * action[1], gain[2] * action[2]
+    effort = travel = 0.0
+    for j in range(3):
+        move = action[j] * setup.period
+        episode.flow[j] += move
+        effort += move * action[j]
+        travel += abs(move) * _PER_RANGE[j]
+    cost = (
+        effort * RATE_TOLERANCE**-2
+        + _advance_pair(setup, episode, 0, b[0, 0] * feed)
+        + _advance_pair(setup, episode, 1, b[1, 1] * primary_air)
+        + _advance_pair(setup, episode, 2, b[2, 1] * primary_air + b[2, 2] * hp_air)
+    )
+    return Outcome(cost, travel, False, False)
+
+
+@kernel
+def observe(setup: Record, episode: Record) -> tuple[float, ...]:
+    rate, error = episode.rate, episode.error
+    return rate[0], rate[1], rate[2], error[0], error[1], error[2]
+
+
+@kernel
+def report(setup: Record, episode: Record) -> tuple[float, ...]:
+    error, setpoint, flow = episode.error, episode.setpoint, episode.flow
+    outputs = (setpoint[0] + error[0], setpoint[1] + error[1], setpoint[2] + error[2])
+    return (*outputs, setpoint[0], setpoint[1], setpoint[2], flow[0], flow[1], flow[2])
+
+
+class IncineratorLinearTask(GrateTask):
+    id = "fbc/IncineratorLinear-v0"
+    summary = "Reject constant disturbances on the printed linear model, where the LQR is provably optimal."
+    plant_class = IncineratorLinear
+    plant: IncineratorLinear
+    kernels = Kernels(begin, advance, observe, report)
+    optimum_label = "exact optimum x₀ᵀPx₀"
+    loops = LOOPS
+
+    def configure(self) -> None:
+        self.steps = 900
+        self.reward_scale = 0.135
+        self.configure_loops(fastest_feed=0.032, fastest_air=0.09)
+        # Each rate's unit is about the most that it reaches under the reference.
+        self.observations = Signals(
+            Signal("h1_rate", "m/s", 0.0, 1e-4, 100.0),
+            Signal("h2_rate", "m/s", 0.0, 1e-5, 100.0),
+            Signal("arch_temperature_rate", "K/s", 0.0, 5.0, 100.0),
+            *self.errors("error", 100.0),
+        )
+
+    def model(self) -> LinearModel:
+        a, b, c = self.plant.matrices()
+        return dataclasses.replace(linearize(self.plant), A=a, B=b, C=c)
+
+    def setup(self) -> dict[str, Any]:
+        (a, _), (q, _) = self.augmented(), self.weights()
+        pairs = [np.ix_([i, i + 3], [i, i + 3]) for i in range(3)]
+        sampled = [sample(a[pair], np.eye(2, 1), q[pair], np.zeros((1, 1)), self.period) for pair in pairs]
+        return {
+            "b": self.model().B,
+            "transition": np.array([each.transition for each in sampled]),
+            "weight": np.array([np.triu(each.weight) + np.triu(each.weight, 1) for each in sampled]),
+            "draw": PAPER_DRAWS if self.scenario else SHIFTED_DRAWS if self.shifted else DRAWS,
+            "paper": (0.0, 0.0, STEAM_DISTURBANCE if self.scenario else 0.0),
+        }
+
+    def state(self) -> dict[str, Any]:
+        return {**dict.fromkeys(("rate", "error", "setpoint", "flow"), np.zeros(3)), "hidden": {"gain": np.ones(3)}}
+
+    def optimal_cost(self, seed: int, episodes: int) -> Array:
+        """x₀ᵀPx₀ for each episode. On `shift`, P is that of the episode's own plant, which no controller is told."""
+        batch = Batch(self, episodes, HOLD)
+        batch.reset_in_sequence(seed)
+        starts = np.hstack([batch.episodes["rate"], batch.episodes["error"]])
+        gains, which = np.unique(batch.episodes["hidden"]["gain"], axis=0, return_inverse=True)
+        (a, b), (q, r) = self.augmented(), self.weights()
+        values = np.array([regulate(a, b * gain, q, r, self.period).value for gain in gains])
+        return np.einsum("ni,nij,nj->n", starts, values[which.ravel()], starts)
