@@ -1,0 +1,187 @@
+"""What the two tasks on the circulating fluidized bed share: an unmeasured change moves the cost's minimum."""
+
+import math
+from abc import abstractmethod
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from fbc_envs import cfb, engine
+from fbc_envs.batch import Batch
+from fbc_envs.compiling import compiled, kernel
+from fbc_envs.draws import normal
+from fbc_envs.plants.cfb import Cfb
+from fbc_envs.plants.cfb.furnace import furnace_fields, ignite, integrate, parts_needed, settle, supply
+from fbc_envs.plants.cfb.gas import read_flue
+from fbc_envs.plants.cfb.parameters import COAL_RANGE
+from fbc_envs.records import Array, Record
+from fbc_envs.signals import Panel, Signal, Signals
+from fbc_envs.task import Kernels, Outcome, Task
+from fbc_envs.tasks.cfb_cost import TERMS, Limits, air_terms, fire_terms
+from fbc_envs.tasks.cfb_draws import CHANGES, NOISE_CHANNEL, SHIFTED_CHANGES, begin_draws, draws_fields, move_on
+from fbc_envs.tasks.cfb_optimum import AIR_PER_COAL, PRIMARY_SHARE, descend, search
+
+PERIOD, STEPS = 30.0, 1440
+ASH_LIMIT = 950.0  # °C
+CURVE_LOADS = np.linspace(*COAL_RANGE, 15)
+# The instruments, in the order of the plant's outputs: lag in s, and noise as a constant and a share of the reading.
+LAGS = np.array([30.0, 60.0, 60.0, 60.0])
+NOISE, NOISE_SHARE = np.array([1.0, 0.0, 0.0, 0.05]), np.array([0.0, 0.03, 0.015, 0.0])
+_YARDSTICK_STRIDE = 5  # steps that share one optimum
+
+
+@kernel
+def _read(setup: Record, episode: Record, now: int) -> float:
+    """Take the furnace's true outputs and cost, and the instruments' readings; give the true cost."""
+    hidden, limits, air = episode.hidden, setup.limits, episode.hidden.furnace.total_air
+    outputs = read_flue(hidden.furnace)
+    for j in range(len(outputs)):
+        hidden.outputs[j] = outputs[j]
+        sensed = outputs[j] + setup.kept[j] * (hidden.sensed[j] - outputs[j]) if now else outputs[j]
+        hidden.sensed[j] = sensed
+        deviation = setup.noise[j] + setup.noise_share[j] * sensed
+        episode.readings[j] = max(sensed + deviation * normal(episode.key, NOISE_CHANNEL + j, now), 0.0)
+    (temperature, co, no, _), readings = outputs, episode.readings
+    fluidisation = air_terms(limits, air, episode.primary_share)
+    true = fluidisation + fire_terms(limits, air, temperature, co, no)
+    measured = fluidisation + fire_terms(limits, air, readings[0], readings[1], readings[2])
+    for j in range(len(true)):
+        hidden.terms[j], episode.terms[j] = true[j], measured[j]
+    return sum(true)
+
+
+@kernel
+def begin(setup: Record, episode: Record) -> None:
+    begin_draws(setup, episode)
+    place = (episode.coal - COAL_RANGE[0]) / (COAL_RANGE[1] - COAL_RANGE[0]) * (len(CURVE_LOADS) - 1)
+    knot = min(int(place), len(CURVE_LOADS) - 2)
+    low, high, part = setup.curves[knot], setup.curves[knot + 1], place - knot
+    offset = setup.start_offsets[episode.serial % len(setup.start_offsets)]
+    air_per_coal, share = low[0] + part * (high[0] - low[0]) + offset[0], low[1] + part * (high[1] - low[1]) + offset[1]
+    episode.air_per_coal = min(max(air_per_coal, AIR_PER_COAL[0]), AIR_PER_COAL[1])
+    episode.primary_share = min(max(share, PRIMARY_SHARE[0]), PRIMARY_SHARE[1])
+    episode.hidden.fired = episode.coal
+    ignite(episode.hidden.furnace)
+    settle(episode.hidden.furnace, episode.air_per_coal * episode.coal, episode.primary_share, episode.coal)
+    _read(setup, episode, 0)
+
+
+@kernel
+def advance(setup: Record, episode: Record) -> Outcome:
+    hidden, air_per_coal, share = episode.hidden, episode.action[0], episode.action[1]
+    air_travel = abs(air_per_coal - episode.air_per_coal) * (1 / (AIR_PER_COAL[1] - AIR_PER_COAL[0]))
+    share_travel = abs(share - episode.primary_share) * (1 / (PRIMARY_SHARE[1] - PRIMARY_SHARE[0]))
+    episode.air_per_coal, episode.primary_share, hidden.fired = air_per_coal, share, episode.coal
+    supply(hidden.furnace, air_per_coal * episode.coal, share, episode.coal)
+    parts = parts_needed(hidden.furnace, setup.period)
+    for _ in range(parts):
+        integrate(hidden.furnace, setup.period / parts)
+    cost = _read(setup, episode, episode.step + 1)
+    move_on(setup, episode, episode.step + 1)
+    return Outcome(cost, air_travel + share_travel, hidden.outputs[0] > ASH_LIMIT, False)
+
+
+@kernel
+def _readings_and_terms(readings: Array, terms: Array) -> tuple[float, ...]:
+    return readings[0], readings[1], readings[2], readings[3], terms[0], terms[1], terms[2], terms[3], terms[4]
+
+
+@kernel
+def observe(setup: Record, episode: Record) -> tuple[float, ...]:
+    measured = _readings_and_terms(episode.readings, episode.terms)
+    log_cost = math.log(sum(measured[4:]) + 1e-300)
+    return (*measured, log_cost, episode.coal, episode.coal_rate, episode.air_per_coal, episode.primary_share)
+
+
+@kernel
+def report(setup: Record, episode: Record) -> tuple[float, ...]:
+    hidden = episode.hidden
+    true = _readings_and_terms(hidden.outputs, hidden.terms)
+    return (*true, hidden.fired, hidden.furnace.total_air, episode.air_per_coal, episode.primary_share)
+
+
+@compiled
+def _least_costs(setups: Any, episodes: Any, totals: Array) -> None:
+    """Replay each begun episode's load and change, and add up the least steady cost of each step."""
+    setup = setups[0]
+    for i in range(len(episodes)):
+        episode = episodes[i]
+        furnace, coal, progress = episode.hidden.furnace, episode.coal, episode.hidden.progress
+        least, x, y = search(furnace, setup.limits, coal)
+        for step in range(setup.steps):
+            if step % _YARDSTICK_STRIDE == _YARDSTICK_STRIDE // 2:
+                if (coal, progress) != (episode.coal, episode.hidden.progress):
+                    coal, progress = episode.coal, episode.hidden.progress
+                    least, x, y = descend(furnace, setup.limits, coal, x, y)
+                totals[i] += _YARDSTICK_STRIDE * least
+            move_on(setup, episode, step + 1)
+
+
+class CfbTask(Task):
+    plant_class = Cfb
+    reference = "load-curves"
+    kernels = Kernels(begin, advance, observe, report)
+    default_options = MappingProxyType({"limits": None})
+    optimum_label = "the true steady optimum, which knows the hidden plant"
+
+    def configure(self) -> None:
+        self.limits = Limits().changed(self.options["limits"])
+        self.period, self.steps = PERIOD, STEPS
+        self.cost_name, self.cost_unit, self.reward_scale = "K", "-", 0.5
+        best = cfb.optimum(CURVE_LOADS, vars(self.plant.parameters), vars(self.limits))
+        self.curves: Array = np.column_stack([best.total_air / CURVE_LOADS, best.primary_share])
+        """The nominal plant's best air per coal and primary share at each of `CURVE_LOADS` (Bild 8)."""
+        self.actions = Signals(
+            Signal.spanning("air_per_coal", "Nm³/kg", *AIR_PER_COAL),
+            Signal.spanning("primary_share", "-", *PRIMARY_SHARE),
+        )
+        outputs = (
+            Signal("bed_temperature", "°C", 820.0, 50.0),
+            Signal("co", "ppm", 80.0, 100.0),
+            Signal("no", "ppm", 80.0, 40.0),
+            Signal("o2", "%", 5.0, 1.5),
+        )
+        terms = [Signal(name, "-", 0.1, 0.3) for name in TERMS]
+        coal = Signal("coal", "kg/s", 27.0, 5.0)
+        log_cost, coal_rate = Signal("log_cost", "-", -0.8, 1.0), Signal("coal_rate", "kg/s²", 0.0, 0.005)
+        self.observations = Signals(*outputs, *terms, log_cost, coal, coal_rate, *self.actions)
+        self.reported = Signals(*outputs, *terms, coal, Signal("total_air", "Nm³/s"), *self.actions)
+        self.panels = (
+            Panel("bed_temperature", limits=(ASH_LIMIT,)),
+            *(Panel(name) for name in ("co", "no", "coal", *self.actions.names)),
+        )
+
+    def setup(self) -> dict[str, Any]:
+        return {
+            "cfb": self.plant.parameters,
+            "limits": self.limits,
+            "curves": self.curves,
+            "kept": np.exp(-self.period / LAGS),
+            "noise": NOISE,
+            "noise_share": NOISE_SHARE,
+            "change": SHIFTED_CHANGES if self.shifted else CHANGES,
+            "load": self.loads(),
+            "start_offsets": np.zeros((4, 2)),
+        }
+
+    @abstractmethod
+    def loads(self) -> dict[str, tuple[float, float]]:
+        """The ranges of the load's `level` (kg/s), of how long it is held (`hold`, s) and of its `ramp` (kg/s²)."""
+
+    def state(self) -> dict[str, Any]:
+        four, five = np.zeros(len(Cfb.outputs)), np.zeros(len(TERMS))
+        hidden = {"outputs": four, "sensed": four, "terms": five, "fired": 0.0, **draws_fields()}
+        return {
+            **dict.fromkeys(("coal", "coal_rate", "air_per_coal", "primary_share"), 0.0),
+            "readings": four,
+            "terms": five,
+            "hidden": {**hidden, "furnace": furnace_fields(self.plant.parameters)},
+        }
+
+    def optimal_cost(self, seed: int, episodes: int) -> Array:
+        batch = Batch(self, episodes, engine.HOLD)
+        batch.reset_in_sequence(seed)
+        totals = np.zeros(batch.size)
+        _least_costs(batch.setups, batch.episodes, totals)
+        return totals
