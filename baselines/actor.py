@@ -1,9 +1,11 @@
 """A trained policy as a small `.npz` file, which NumPy evaluates without torch or pickle."""
 
+import contextlib
 import io
 import json
 import zipfile
-from collections.abc import Mapping, Sequence
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -38,10 +40,11 @@ class Network:
     """What brings the last layer into [-1, 1]: `clip` for PPO, `tanh` for SAC."""
 
     def __call__(self, features: Floats) -> Floats:
-        values = np.clip((features - self.mean) / self.deviation, -self.clip, self.clip)
+        # In double precision, so that the rounded action does not depend on a processor's order of summation.
+        values = np.clip((features.astype(float) - self.mean) / self.deviation, -self.clip, self.clip)
         for weight, bias in zip(self.weights[:-1], self.biases, strict=False):
             values = _ACTIVATIONS[self.hidden](values @ weight + bias)
-        return _ACTIVATIONS[self.output](values @ self.weights[-1] + self.biases[-1])
+        return _ACTIVATIONS[self.output](values @ self.weights[-1] + self.biases[-1]).astype(np.float32)
 
 
 class Actor:
@@ -94,28 +97,37 @@ class Actor:
     @classmethod
     def load(cls, source: PathLike | io.BytesIO, task: Task) -> "Actor":
         """Read an actor that was trained on `task`."""
-        try:
-            with zipfile.ZipFile(source) as archive:
-                if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                    raise InputError(f"{source} unpacks to more than {MAX_BYTES >> 20} MiB, the limit for an actor")
-            if isinstance(source, io.BytesIO):
-                source.seek(0)
-            with np.load(source, allow_pickle=False) as stored:
-                header = check_stamp(json.loads(stored["header"].tobytes()), "actor", VERSION, source)
-                if header["task"] != task.id:
-                    raise InputError(f"{source} was trained on {header['task']}, not on {task.id}")
-                weights, biases = (
-                    [stored[f"{part}{layer}"] for layer in range(header["layers"])] for part in ("weight", "bias")
-                )
-                shape = header["clip"], weights, biases, header["hidden"], header["output"]
-                network = Network(stored["mean"], stored["deviation"], *shape)
+        with _opened(source) as (header, stored):
+            if header["task"] != task.id:
+                raise InputError(f"{source} was trained on {header['task']}, not on {task.id}")
+            layers = range(header["layers"])
+            weights, biases = [stored[f"weight{n}"] for n in layers], [stored[f"bias{n}"] for n in layers]
+            network = Network(
+                stored["mean"], stored["deviation"], header["clip"], weights, biases, header["hidden"], header["output"]
+            )
             actor = cls(task, network, Wiring(**header["wiring"]), header["training"])
             if network(actor.harness.feature_bound[None]).shape != (1, len(task.actions)):
                 raise ValueError("its output does not fit the task's action")
-        except InputError:
-            raise
-        except OSError as error:
-            raise InputError(f"cannot read {source}: {error.strerror or error}") from error
-        except (zipfile.BadZipFile, KeyError, IndexError, TypeError, ValueError) as error:
-            raise InputError(f"{source} is no actor from `fbc train`, or is damaged: {error}") from error
-        return actor
+            return actor
+
+    @staticmethod
+    def task_of(path: PathLike) -> str:
+        """The id of the task that an actor was trained on."""
+        with _opened(path) as (header, _):
+            return str(header["task"])
+
+
+@contextlib.contextmanager
+def _opened(source: PathLike | io.BytesIO) -> Iterator[tuple[dict[str, Any], Any]]:
+    """An actor's header and arrays. Whatever goes wrong while they are read is told as a fault of the file."""
+    try:
+        with np.lib.npyio.NpzFile(source, allow_pickle=False) as stored:  # type: ignore[arg-type]
+            if sum(member.file_size for member in stored.zip.infolist()) > MAX_BYTES:
+                raise InputError(f"{source} unpacks to more than {MAX_BYTES >> 20} MiB, the limit for an actor")
+            yield check_stamp(json.loads(stored["header"].tobytes()), "actor", VERSION, source), stored
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot read {source}: {error.strerror or error}") from error
+    except (zipfile.BadZipFile, zlib.error, LookupError, TypeError, ValueError, MemoryError) as error:
+        raise InputError(f"{source} is no actor from `fbc train`, or is damaged: {error}") from error

@@ -91,6 +91,24 @@ def shipped_settings(name: str, task: Task, root: Path = SHIPPED) -> SettingsFil
     return SettingsFile.read(path) if fits_shipped(task) and path.is_file() else None
 
 
+def shipped_controller(name: str, task: Task, root: Path = SHIPPED, /, **settings: float) -> Controller:
+    """A row's controller, with its tuned settings where it has any."""
+    kind, shipped = controller_class(name, task), shipped_settings(name, task, root)
+    if shipped is None and name.endswith("-tuned"):
+        raise InputError(f"{name} has no shipped settings for this plant: run `fbc tune` and give the file it writes")
+    return kind(task, **{**(shipped.settings if shipped else {}), **settings})
+
+
+def shipped_actors(name: str, task: Task, root: Path = SHIPPED) -> dict[int, "Actor"]:
+    """A learned controller's actors by training seed."""
+    from baselines.actor import Actor
+
+    seeds = training_seeds(name, task.id, root) if fits_shipped(task) else []
+    if not seeds:
+        raise InputError(f"no {name} actor ships for {task.id} on this plant; `fbc train` makes one")
+    return {seed: Actor.load(actor_path(name, task.id, seed, root), task) for seed in seeds}
+
+
 def make(controller: PathLike, task: str | Task | Any, **settings: Any) -> "Controller | Actor":
     """A controller for a task, which may be a name, a `Task` or an environment.
 
@@ -107,10 +125,7 @@ def make(controller: PathLike, task: str | Task | Any, **settings: Any) -> "Cont
         if ":" in stored.controller:
             raise InputError(f"{name} is for {stored.controller}; name that class yourself, since loading it runs code")
         return controller_class(stored.controller, task)(task, **{**stored.settings, **settings})
-    kind, shipped = controller_class(name, task), shipped_settings(name, task)
-    if shipped is None and name.endswith("-tuned"):
-        raise InputError(f"{name} has no shipped settings for this plant: run `fbc tune` and give the file it writes")
-    return kind(task, **{**(shipped.settings if shipped else {}), **settings})
+    return shipped_controller(name, task, SHIPPED, **settings)
 
 
 def _learned(name: str, task: Task, settings: dict[str, Any]) -> "Actor":
@@ -121,10 +136,8 @@ def _learned(name: str, task: Task, settings: dict[str, Any]) -> "Actor":
             raise nearest("setting", setting, ["seed"] if name in LEARNERS else [])
     if name not in LEARNERS:
         return Actor.load(name, task)
-    seeds = training_seeds(name, task.id) if fits_shipped(task) else []
-    if not seeds:
-        raise InputError(f"no {name} actor ships for this task and plant; `fbc train` makes one")
-    seed = settings.get("seed", seeds[0])
-    if seed not in seeds:
-        raise nearest(f"training seed of {name}", seed, map(str, seeds))
-    return Actor.load(actor_path(name, task.id, seed), task)
+    actors = shipped_actors(name, task)
+    seed = settings.get("seed", min(actors))
+    if seed not in actors:
+        raise nearest(f"training seed of {name}", seed, map(str, actors))
+    return actors[seed]

@@ -1,5 +1,6 @@
 """Run any policy on a fixed set of episodes."""
 
+import functools
 import hashlib
 import inspect
 import time
@@ -129,6 +130,7 @@ def _takes_deterministic(predict: Callable[..., Any]) -> bool:
     return any(each.name == "deterministic" or each.kind is each.VAR_KEYWORD for each in parameters)
 
 
+@functools.lru_cache(maxsize=32)
 def fingerprint(task: Task) -> str:
     """A digest of how a task behaves: its signals, and what a fixed probe costs and sees in four episodes.
 

@@ -39,6 +39,7 @@ class Learner:
             "device": "cpu",
         }
         policy, critic = [recipe.width] * recipe.depth, [recipe.width] * 2
+        activation = {"activation_fn": torch.nn.ReLU if recipe.relu else torch.nn.Tanh}
         self.model: Any
         if algo == "sac":
             self.model = SAC(
@@ -51,7 +52,11 @@ class Learner:
                 gradient_steps=recipe.gradient_steps,
                 ent_coef="auto_0.05",
                 target_entropy=recipe.entropy * len(task.actions),
-                policy_kwargs={"net_arch": {"pi": policy, "qf": critic}, "optimizer_kwargs": {"fused": True}},
+                policy_kwargs={
+                    "net_arch": {"pi": policy, "qf": critic},
+                    "optimizer_kwargs": {"fused": True},
+                    **activation,
+                },
                 **shared,
             )
         else:
@@ -67,6 +72,7 @@ class Learner:
                     "net_arch": {"pi": policy, "vf": critic},
                     "log_std_init": recipe.log_std,
                     "optimizer_kwargs": {"eps": 1e-5, "fused": True},
+                    **activation,
                 },
                 **shared,
             )
@@ -110,7 +116,8 @@ class Learner:
             clip,
             [layer.weight.detach().numpy().T.copy() for layer in layers],
             [layer.bias.detach().numpy().copy() for layer in layers],
-            *(("relu", "tanh") if sac else ("tanh", "clip")),
+            "relu" if self._recipe.relu else "tanh",
+            "tanh" if sac else "clip",
         )
 
     def _statistics(self) -> list[Any]:

@@ -23,6 +23,8 @@ class Recipe:
     width: int = 64
     depth: int = 2
     """Hidden layers of the policy; 0 makes it linear. The critic always has two."""
+    relu: bool = True
+    """ReLU between layers, or else tanh."""
     learning_rate: float = 2e-3
     """At the start; it falls linearly to zero."""
     gamma: float = 0.97
@@ -69,8 +71,8 @@ _SAC: dict[str, Any] = {"steps": 500_000, "envs": 32, "batch": 256, "learning_ra
 # What differs from the defaults: for every learner on the task, then for one.
 _BY_TASK: dict[str, dict[str, dict[str, Any]]] = {}
 
-# The classical controller under `residual-ppo`: the one of least `validation` cost, `mpc` aside.
-BASES: dict[str, str] = {}
+# The classical controller of least `validation` cost: what `residual-ppo` corrects and learning curves are held to.
+CLASSICAL: dict[str, str] = {}
 
 
 def recipe(task_id: str, algo: str, hyper: Mapping[str, Any] | None = None) -> Recipe:

@@ -13,13 +13,13 @@ from typing import Any
 
 from baselines.actor import Actor
 from baselines.harness import Wiring
-from baselines.registry import SHIPPED, controller_class, fits_shipped, shipped_settings
+from baselines.registry import SHIPPED, fits_shipped, shipped_controller, shipped_settings
 from fbc_envs.errors import InputError, whole_number
-from fbc_envs.evaluation import evaluate, fingerprint
+from fbc_envs.evaluation import Policy, evaluate, fingerprint
 from fbc_envs.files import PathLike
 from fbc_envs.registry import make_task, short_name
 from fbc_envs.task import Task
-from tuning.recipes import BASES, Recipe, recipe
+from tuning.recipes import CLASSICAL, recipe
 
 VALIDATIONS = 20
 VALIDATION_EPISODES = 50
@@ -33,14 +33,8 @@ def require_rl() -> None:
         raise InputError('training needs Stable-Baselines3; in the checkout, run: pip install torch==2.13.0 ".[rl]"')
 
 
-def _wiring(task: Task, algo: str, chosen: Recipe, root: Path) -> tuple[Wiring, int]:
-    """The harness's wiring, and the steps that went into tuning its base controller."""
-    if algo != "residual-ppo":
-        return Wiring(chosen.repeat, chosen.frames), 0
-    name = BASES.get(task.id, task.reference) if fits_shipped(task) else task.reference
-    tuned = shipped_settings(name, task, root)
-    base = controller_class(name, task)(task, **(tuned.settings if tuned else {}))
-    return Wiring(chosen.repeat, chosen.frames, name, base.settings, chosen.bound), tuned.steps if tuned else 0
+def _validation_cost(policy: Policy, task: Task) -> float:
+    return float(f"{evaluate(policy, task, 'validation', VALIDATION_EPISODES, VALIDATION_SEED).cost.mean():.6g}")
 
 
 @contextlib.contextmanager
@@ -78,11 +72,15 @@ def train(
     require_rl()
     from tuning.learner import Learner
 
-    wiring, base_steps = _wiring(task, algo, chosen, settings_root)
+    rival = CLASSICAL.get(task.id, task.reference) if fits_shipped(task) else task.reference
+    classical, tuned = shipped_controller(rival, task, settings_root), shipped_settings(rival, task, settings_root)
+    wiring, base_steps = Wiring(chosen.repeat, chosen.frames), 0
+    if algo == "residual-ppo":
+        wiring = Wiring(chosen.repeat, chosen.frames, rival, classical.settings, chosen.bound)
+        base_steps = tuned.steps if tuned else 0
     run = {"algo": algo, "seed": seed, "hyper": asdict(chosen), "fingerprint": fingerprint(task)}
     digest = hashlib.sha256(json.dumps([run, asdict(wiring)]).encode()).hexdigest()[:8]
     checkpoint = Path(folder, f"{short_name(task.id)}-{algo}-seed{seed}-{digest}.pt") if folder else None
-    validation = make_task(task, split="validation")
     with _one_thread():
         learner = Learner(task, algo, chosen, wiring, seed)
         progress: dict[str, Any] = {"curve": [], "best": "", "seconds": 0.0, "env_seconds": 0.0, "finished": False}
@@ -95,7 +93,7 @@ def train(
             progress["seconds"] += time.perf_counter() - since
             progress["env_seconds"] += learner.env.seconds
             actor = Actor(task, learner.network(), wiring, {})
-            cost = float(evaluate(actor, validation, episodes=VALIDATION_EPISODES, seed=VALIDATION_SEED).cost.mean())
+            cost = _validation_cost(actor, task)
             if all(cost < earlier for _, earlier in curve):
                 progress["best"] = actor.to_bytes().hex()
             curve.append([learner.steps, cost])
@@ -115,5 +113,6 @@ def train(
             validate(finished=True)
     best = Actor.load(io.BytesIO(bytes.fromhex(progress["best"])), task)
     timing = {key: round(progress[key], 2) for key in ("seconds", "env_seconds")}
-    best.training = {**run, "steps": learner.steps, "base_steps": base_steps, "curve": curve, **timing}
+    learning = {"points": curve, "classical": rival, "classical_cost": _validation_cost(classical, task)}
+    best.training = {**run, "steps": learner.steps, "base_steps": base_steps, "curve": learning, **timing}
     return best

@@ -1,0 +1,96 @@
+"""`fbc run`."""
+
+import io
+from typing import Annotated
+
+import typer
+
+from fbc_cli.options import (
+    DEFAULT_OUT,
+    Cost,
+    Json,
+    Normalization,
+    Out,
+    PlantFile,
+    Scenario,
+    Seed,
+    TaskName,
+    chosen_task,
+)
+from fbc_cli.output import print_json, results_only, write_csv
+
+
+def command(
+    task: TaskName,
+    controller: Annotated[
+        str, typer.Argument(metavar="CONTROLLER", help="A name, a settings file, an actor, FILE.py:NAME or an SB3 zip.")
+    ],
+    split: Annotated[str, typer.Option(metavar="S", help="The split to draw the episode from.")] = "validation",
+    seed: Seed = 0,
+    scenario: Scenario = None,
+    plant: PlantFile = None,
+    cost: Cost = None,
+    normalization: Normalization = None,
+    out: Out = DEFAULT_OUT,
+    json: Json = False,
+) -> None:
+    """Run one episode, and write its plot and its signals as CSV.
+
+    Example: fbc run BoilerServo imc-pid --scenario paper
+    """
+    import numpy as np
+
+    from fbc_envs.errors import InputError
+    from fbc_envs.files import write_file
+    from fbc_envs.registry import short_name
+    from leaderboards import charts
+    from leaderboards.contenders import contender
+    from leaderboards.page import Section, write_page
+    from leaderboards.records import file_name
+    from leaderboards.running import run_contender
+
+    chosen = chosen_task(task, plant, split=split, scenario=scenario, cost=cost)
+    with results_only():
+        entrant = contender(controller, chosen, normalization=normalization[0] if normalization else None)
+        try:
+            record, episode = run_contender(entrant, chosen, 1, seed)
+        except Exception as error:
+            if entrant.kind != "user":
+                raise
+            raise InputError(f"{controller} failed: {type(error).__name__}: {error}") from error
+    stem, text, lasted = (
+        out / f"{short_name(chosen.id)}-{file_name(controller)}",
+        io.StringIO(),
+        ~np.isnan(episode["cost"]),
+    )
+    write_csv(text, {name: values[lasted] for name, values in episode.items()})
+    facts = {
+        "cost": record.cost[0][0],
+        "travel": record.travel[0],
+        "violations": record.violations[0],
+        "trips": record.trips[0],
+    }
+    summary = (
+        f"{chosen.cost_name} {facts['cost']:.6g} {chosen.cost_unit}, travel {facts['travel']:.3g} ranges, "
+        f"{facts['violations']:g} s in violation, {'tripped' if facts['trips'] else 'no trip'}"
+    )
+    title = f"{controller} on {chosen.id}"
+    figure = charts.trajectories(chosen, {controller: episode}, f"{scenario or split}, seed {seed}")
+    files = {
+        "csv": write_file(f"{stem}.csv", text.getvalue()),
+        "plot": write_page(f"{stem}.html", title, [Section("One episode", [summary, figure])]),
+    }
+    if json:
+        print_json(
+            {
+                "task": chosen.id,
+                "controller": controller,
+                "split": split,
+                "seed": seed,
+                **facts,
+                "comparable": record.comparable,
+                **files,
+            }
+        )
+    else:
+        print(f"{title}: {summary}\nPlot: {files['plot']}\nSignals: {files['csv']}")

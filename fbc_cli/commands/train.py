@@ -1,0 +1,64 @@
+"""`fbc train`."""
+
+from typing import Annotated
+
+import typer
+
+from fbc_cli.options import DEFAULT_OUT, Cost, Json, Out, PlantFile, Seed, TaskName, assignments, chosen_task
+from fbc_cli.output import print_json, progress, results_only
+
+VALIDATION_EPISODES = 100
+
+
+def command(
+    task: TaskName,
+    algo: Annotated[str, typer.Option(metavar="A", help="ppo, residual-ppo or sac.")] = "ppo",
+    steps: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Environment steps; by default the leaderboard's budget.")
+    ] = None,
+    seed: Seed = 0,
+    hyper: Annotated[
+        list[str] | None, typer.Option(metavar="N=V", help="A hyper-parameter, such as gamma=0.99.")
+    ] = None,
+    plant: PlantFile = None,
+    cost: Cost = None,
+    out: Out = DEFAULT_OUT,
+    json: Json = False,
+) -> None:
+    """Train with Stable-Baselines3 and export the actor. The same command goes on after an interruption.
+
+    Example: fbc train BoilerServo --algo ppo --steps 2000000 --seed 1
+    """
+    import baselines
+    from fbc_envs.evaluation import evaluate
+    from fbc_envs.registry import short_name
+    from tuning.recipes import recipe
+    from tuning.training import train
+
+    chosen, overrides = chosen_task(task, plant, cost=cost), assignments("--hyper", hyper)
+    total = steps or recipe(chosen.id, algo, overrides).steps
+    with results_only(), progress(f"training {algo}") as advance:
+        actor = train(
+            chosen,
+            algo,
+            steps=total,
+            seed=seed,
+            folder=out / "checkpoints",
+            hyper=overrides,
+            on_validation=lambda done, _: advance(done, total),
+        )
+    path = actor.save(out / f"{short_name(chosen.id)}-{algo}-seed{seed}.npz")
+    ours, reference = (
+        evaluate(policy, chosen, "validation", VALIDATION_EPISODES).cost.mean()
+        for policy in (actor, baselines.make(chosen.reference, chosen))
+    )
+    score, spent = ours / reference, actor.training["steps"]
+    if json:
+        facts = {"task": chosen.id, "algo": algo, "seed": seed, "steps": spent, "comparable": chosen.standard}
+        print_json({"actor": path, "validation_cost": ours, "score": score, **facts})
+    else:
+        print(f"{algo} on {chosen.id}, {spent:,} steps: validation cost {ours:.6g} {chosen.cost_unit}")
+        print(
+            f"Score {score:.3f} against {chosen.reference}{'' if chosen.standard else ', not comparable with the leaderboard'}"
+        )
+        print(f"Actor: {path}")

@@ -1,0 +1,58 @@
+"""Which contenders run on which task, from what the user named."""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+
+from baselines.registry import controllers
+from fbc_envs.errors import InputError, nearest
+from fbc_envs.task import Task
+from leaderboards.contenders import Contender, contender, is_file, made_for
+
+
+def entries(
+    tasks: Sequence[Task], chosen: Sequence[str], policies: Sequence[str], normalizations: Sequence[Path] = ()
+) -> list[tuple[Task, list[Contender]]]:
+    """For each task: the reference, the `chosen` controllers (by default all that ship) and the user's `policies`.
+
+    A controller or file runs on those tasks that it fits, and a task that nothing named fits is left out.
+    """
+    for spec in policies:
+        if not is_file(spec):
+            raise InputError(f"a policy is FILE.py:NAME, an actor (.npz) or an SB3 model (.zip), not {spec!r}")
+    named = list(dict.fromkeys([*chosen, *policies]))
+    models = [spec for spec in named if spec.lower().endswith(".zip")]
+    if normalizations and len(normalizations) != len(models):
+        raise InputError(f"give one normalisation file per SB3 model, in their order: there are {len(models)} models")
+    normalization = dict(zip(models, normalizations, strict=False))
+    shipped = {task.id: controllers(task) for task in tasks}
+    fitting = {spec: _tasks_for(spec, shipped) for spec in named}
+    found = []
+    for task in tasks:
+        specs = [spec for spec in named if task.id in fitting[spec]]
+        if specs or not named:
+            specs = list(dict.fromkeys([task.reference, *(() if chosen else shipped[task.id]), *specs]))
+            made = [contender(spec, task, named, normalization.get(spec)) for spec in specs]
+            found.append((task, _with_short_names(made)))
+    return found
+
+
+def _tasks_for(spec: str, shipped: dict[str, list[str]]) -> list[str]:
+    if is_file(spec):
+        only = made_for(spec)
+        if only is not None and only not in shipped:
+            raise InputError(f"{spec} is for {only}, which is not among the chosen tasks")
+        return [only] if only else list(shipped)
+    fitting = [task for task, names in shipped.items() if spec in names or spec == "hold"]
+    if not fitting:
+        raise nearest("controller", spec, [*(name for names in shipped.values() for name in names), "hold"])
+    return fitting
+
+
+def _with_short_names(made: list[Contender]) -> list[Contender]:
+    """Drop the folders from a file's name, unless two would then be called the same."""
+    short = [Path(each.name).name for each in made]
+    return [
+        dataclasses.replace(each, name=name) if short.count(name) == 1 else each
+        for each, name in zip(made, short, strict=True)
+    ]
