@@ -16,6 +16,8 @@ from fbc_envs.task import Task
 from fbc_envs.tasks.loop import step_cost
 
 OVERSHOOT_LIMIT = 0.05
+SENSITIVITY_LIMIT = 2.0
+_LARGEST_LOOP_GAIN = 8.0  # twice that of the paper's boiler
 _DIVERGED = 1e6  # times the step
 
 
@@ -34,8 +36,12 @@ def chien(boiler: BoilerParameters, lambda_: float) -> tuple[float, float, float
 
 
 def lambda_range(boiler: BoilerParameters, period: float) -> tuple[float, float]:
-    """Equation 13's range, from the dead time to the slow lag; never under the period, and never empty."""
-    low = max(boiler.dead_time, period)
+    """Equation 13's range, from the dead time to the slow lag, and never empty.
+
+    Without dead time that would admit any gain, so λ also stays above two periods, and Kp × gain below about 8.
+    """
+    loop_gain_floor = (boiler.t1 + boiler.t2) / _LARGEST_LOOP_GAIN - boiler.t3 - boiler.dead_time
+    low = max(boiler.dead_time, 2 * period, loop_gain_floor)
     return low, max(boiler.t1, boiler.t2, 4 * low)
 
 
@@ -113,18 +119,41 @@ def optimal_lambda(
     return math.exp(found if better else start)
 
 
+def peak_sensitivity(boiler: BoilerParameters, lambda_: float, period: float) -> float:
+    """The largest |1 / (1 + loop gain)| of the sampled loop, with the hold taken as half a period of delay."""
+    slowest = boiler.t1 + boiler.t2 + boiler.t3 + boiler.dead_time + lambda_
+    s = 1j * np.geomspace(0.01 / slowest, math.pi / period, 1500)
+    back = np.exp(-s * period)
+    proportional, integral, derivative_kept, derivative = sampled_gains(*chien(boiler, lambda_), period)
+    pid = proportional + integral * (1 + back) / (1 - back) + derivative * (1 - back) / (1 - derivative_kept * back)
+    lags = boiler.gain * (1 - boiler.t3 * s) / ((1 + boiler.t1 * s) * (1 + boiler.t2 * s))
+    return float(1 / np.abs(1 + pid * lags * np.exp(-s * (boiler.dead_time + period / 2))).min())
+
+
+def robust_lambda(boiler: BoilerParameters, period: float) -> float:
+    """The optimal λ, raised until the peak sensitivity is at most 2, and rounded to four digits.
+
+    A strong inverse response hides a fragile loop from the overshoot limit. The rounding makes the reference the same
+    on every platform and SciPy release.
+    """
+    lambda_ = float(f"{optimal_lambda(boiler, period):.4g}")
+    while peak_sensitivity(boiler, lambda_, period) > SENSITIVITY_LIMIT:
+        lambda_ = float(f"{1.02 * lambda_:.4g}")
+    return lambda_
+
+
 class ImcPID(PI):
     """`imc-pid`: one setting, `lambda`. The default is the optimum for a unit step on the nominal plant."""
 
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
-        # Four digits, so that the reference is the same on every platform and SciPy release.
-        return {"lambda": float(f"{optimal_lambda(task.plant.parameters, task.period):.4g}")}
+        return {"lambda": robust_lambda(task.plant.parameters, task.period)}
 
     @classmethod
     def search_space(cls, task: Task) -> dict[str, Range]:
         low, high = (float(f"{edge:.4g}") for edge in lambda_range(task.plant.parameters, task.period))
-        return {"lambda": Range(low, high, log=True)}
+        usual = robust_lambda(task.plant.parameters, task.period)
+        return {"lambda": Range(low, max(high, 2 * usual), log=True)}
 
     def terms(self) -> tuple[float, float, float]:
         self.require_positive("lambda")
