@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from baselines.controller import batched
-from baselines.harness import Harness, View, Wiring
 from baselines.correction import Floats
+from baselines.harness import Harness, View, Wiring
 from fbc_envs.errors import InputError
 from fbc_envs.files import PathLike, check_stamp, stamped, write_file
 from fbc_envs.task import Task

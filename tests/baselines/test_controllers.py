@@ -1,0 +1,102 @@
+"""What holds for every controller, and the PID law against python-control."""
+
+import pickle
+
+import control
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import baselines
+import fbc_envs
+from baselines.registry import controller_class, tunable
+
+EVERY = [(task, name) for task in fbc_envs.task_ids() for name in baselines.controllers(task)]
+
+
+@pytest.mark.parametrize(("task_id", "name"), EVERY)
+def test_it_acts_alike_alone_and_in_a_batch_and_forgets_at_a_reset(task_id, name):
+    policy, envs = baselines.make(name, task_id), gym.make_vec(task_id, 3, split="validation")
+    first, _ = envs.reset(seed=0)
+    state, seen, actions = None, [first], []
+    for _ in range(60):
+        action, state = policy.predict(seen[-1], state, np.zeros(3, bool))
+        assert action in envs.action_space
+        actions.append(action)
+        seen.append(envs.step(action)[0])
+    alone, single_state = pickle.loads(pickle.dumps(policy)), None
+    for step in range(60):
+        action, single_state = alone.predict(seen[step][1], single_state)
+        assert action == pytest.approx(actions[step][1], abs=1e-5)
+        action, state = policy.predict(seen[step], state, np.array([False, True, False]) & (step == 0))
+        assert action[1] == pytest.approx(actions[step][1], abs=1e-5)
+
+
+@pytest.mark.parametrize(("task_id", "name"), [(task, name) for task in fbc_envs.task_ids() for name in tunable(task)])
+def test_the_search_space_holds_the_defaults(task_id, name):
+    task = fbc_envs.make_task(task_id)
+    kind = controller_class(name, task)
+    defaults, space = kind.defaults(task), kind.search_space(task)
+    assert space
+    for setting, span in space.items():
+        assert span.low <= defaults[setting] <= span.high
+
+
+def fuel_for(policy, errors):
+    """The feeder's positions for a sequence of errors, from rest at 15 %."""
+    signals, state, fuel = policy.task.observations, None, []
+    for error in errors:
+        observation = np.zeros(len(signals), np.float32)
+        observation[signals.index("error")] = error / signals["error"].scale
+        action, state = policy.predict(observation, state)
+        fuel.append(policy.task.actions.physical(action).item())
+    return np.array(fuel)
+
+
+def test_the_pid_is_equation_7_by_tustins_rule():
+    errors = np.concatenate([[0], np.random.default_rng(0).normal(0, 1, 200)])
+    s = control.tf("s")
+    law = control.c2d(0.07 * (1 + 1 / (250 * s) + 45 * s / (1 + 4.5 * s)), 2, "tustin")
+    ours = fuel_for(baselines.make("pid", "BoilerServo", kp=0.07, ti=250, td=45), errors)
+    assert ours == pytest.approx(15 + control.forced_response(law, U=errors).outputs, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["pi", "pid", "imc-pid", "fuzzy-pi", "fuzzy-pi-linear"])
+def test_a_long_saturation_winds_nothing_up(name):
+    task = fbc_envs.make_task("BoilerServo")
+    policy = controller_class(name, task)(task)
+    short, long = (fuel_for(policy, [0] + [80] * steps + [-5] * 40) for steps in (400, 4000))
+    assert short[400] == 20 and short[-1] < 20
+    assert long[-40:] == pytest.approx(short[-40:], abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["pi", "imc-pid", "fuzzy-pi"])
+def test_a_plant_of_negative_gain_is_controlled_alike(name):
+    tasks = [fbc_envs.make_task("BoilerServo", plant={"gain": gain}) for gain in (55, -55)]
+    costs = [fbc_envs.evaluate(baselines.make(name, task), task, episodes=3).cost for task in tasks]
+    assert costs[0] == pytest.approx(costs[1], rel=1e-4)
+
+
+def test_feed_forward_cuts_the_cost_of_clouds_several_times():
+    pi = baselines.make("pi", "SolarBedClouds")
+    both = baselines.make("pi-ff", "SolarBedClouds", **pi.settings, feed_forward=1, lead=0)
+    plain, helped = (fbc_envs.evaluate(policy, "SolarBedClouds", episodes=30).cost.mean() for policy in (pi, both))
+    assert plain > 4 * helped
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "message"),
+    [
+        ("imcpid", {}, "did you mean 'imc-pid'"),
+        ("lqr", {}, "unknown controller for fbc/BoilerServo-v0"),
+        ("pid", {"tdd": 1}, "did you mean 'td'"),
+        ("pid", {"ti": 0}, "ti must be above 0"),
+        ("pid", {"kp": -1}, "kp must be above 0"),
+        ("imc-pid", {"lambda_": np.nan}, "lambda must be a finite number"),
+        ("missing.json", {}, "cannot read missing.json"),
+        ("missing.npz", {}, "cannot read missing.npz"),
+    ],
+)
+def test_a_mistake_is_named(name, settings, message):
+    with pytest.raises(ValueError, match=message):
+        baselines.make(name, "BoilerServo", **settings)

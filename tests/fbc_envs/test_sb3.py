@@ -1,0 +1,49 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+
+pytest.importorskip("stable_baselines3")
+from stable_baselines3 import PPO
+from stable_baselines3.common.callbacks import EvalCallback
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
+
+import fbc_envs
+from fbc_envs.sb3 import make_vec_env
+
+TASK = "fbc_envs:fbc/BoilerServo-v0"
+
+
+def test_it_matches_a_dummy_vec_env_of_monitors():
+    ours, theirs = make_vec_env(TASK, n_envs=2, seed=3), DummyVecEnv([lambda: Monitor(gym.make(TASK))] * 2)
+    theirs.seed(3)
+    assert np.array_equal(ours.reset(), theirs.reset())
+    time_outs = []
+    for _ in range(905):
+        (*arrays, infos), (*expected, expected_infos) = (each.step(np.float32([[0], [1]])) for each in (ours, theirs))
+        assert all(map(np.array_equal, arrays, expected))
+        for done, info, wanted in zip(arrays[2], infos, expected_infos, strict=True):
+            assert info["cost"] == wanted["cost"]
+            if done:
+                assert np.array_equal(info["terminal_observation"], wanted["terminal_observation"])
+                assert info["TimeLimit.truncated"] == wanted["TimeLimit.truncated"]
+                assert [info["episode"][key] for key in "rl"] == pytest.approx([wanted["episode"][key] for key in "rl"])
+                time_outs.append(info["TimeLimit.truncated"])
+    assert set(time_outs) == {True, False}
+
+
+@pytest.mark.parametrize("native", [True, False])
+def test_ppo_trains_under_vec_normalize_and_eval_callback(native):
+    if native:
+        venv = make_vec_env(TASK, n_envs=2, seed=0)
+    else:
+        venv = SubprocVecEnv([lambda: Monitor(gym.make(TASK))] * 2, start_method="forkserver")
+    judged = VecNormalize(make_vec_env(TASK, n_envs=2, seed=0, split="validation"), training=False)
+    callback = EvalCallback(judged, n_eval_episodes=2, eval_freq=100, verbose=0, warn=False)
+    model = PPO("MlpPolicy", VecNormalize(venv), n_steps=64, n_epochs=1, seed=0)
+    before = model.policy.parameters_to_vector()
+    model.learn(256, callback=callback)
+    venv.close()
+    assert -np.inf < callback.best_mean_reward < 0
+    assert not np.array_equal(before, model.policy.parameters_to_vector())
+    assert np.isfinite(fbc_envs.evaluate(model, TASK, episodes=2).cost).all()
