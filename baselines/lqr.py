@@ -21,11 +21,11 @@ def grate_task(task: Task) -> GrateTask:
     return task
 
 
-class LQR(Controller):
-    """The rates v = -K [dx/dt, e].
+class QuadraticController(Controller):
+    """A controller designed for a quadratic cost on the augmented state.
 
     `q` and `r`, matrices or their diagonals, replace the task's weights in the design, and `<output>_weight` multiplies
-    the weight of one error. The actuators are the only integrators and stop at their limits, so nothing winds up.
+    the weight of one error.
     """
 
     task: GrateTask
@@ -37,26 +37,44 @@ class LQR(Controller):
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
         weights = {f"{loop.output}_weight": 1.0 for loop in grate_task(task).loops}
-        return {**weights, "alpha": 0.0, **({"observer_speed": 1.0} if isinstance(task, IncineratorTask) else {})}
+        return {**weights, "observer_speed": 1.0} if isinstance(task, IncineratorTask) else weights
 
     @classmethod
     def search_space(cls, task: Task) -> dict[str, Range]:
-        return {name: Range(0.0, 0.004) if name == "alpha" else Range.around(1.0, 10) for name in cls.defaults(task)}
+        return dict.fromkeys(QuadraticController.defaults(task), Range.around(1.0, 10))
 
     def prepare(self) -> None:
         task, settings = self.task, self.settings
-        self.require_positive(*(name for name in settings if name != "alpha"))
-        self.require_positive("alpha", or_zero=True)
+        self.require_positive(*QuadraticController.defaults(task))
         (own_q, own_r), (q, r) = task.weights(), self._given_weights
         q = checked_weight("q", own_q if q is None else q, len(own_q), definite=False)
         factors = np.sqrt([1.0] * len(task.plant.states) + [settings[f"{loop.output}_weight"] for loop in task.loops])
         self.q = q * factors * factors[:, None]
         self.r = checked_weight("r", own_r if r is None else r, len(own_r), definite=True)
-        self.gain, self.value = regulate(*task.augmented(), self.q, self.r, task.period, settings["alpha"])
         self.observer = observer(task, settings.get("observer_speed", 1.0))
 
     def start(self, seen: Array) -> Memory:
         return self.observer.start(seen)
+
+
+class LQR(QuadraticController):
+    """The rates v = -`gain` [dx/dt, e].
+
+    The actuators are the only integrators and stop at their limits, so nothing winds up.
+    """
+
+    @classmethod
+    def defaults(cls, task: Task) -> dict[str, float]:
+        return {**super().defaults(task), "alpha": 0.0}
+
+    @classmethod
+    def search_space(cls, task: Task) -> dict[str, Range]:
+        return {**super().search_space(task), "alpha": Range(0.0, 0.004)}
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.require_positive("alpha", or_zero=True)
+        self.gain = regulate(*self.task.augmented(), self.q, self.r, self.task.period, self.settings["alpha"]).gain
 
     def act(self, seen: Array, memory: Memory) -> Array:
         return -self.observer.update(seen, memory) @ self.gain.T
