@@ -11,7 +11,7 @@ from fbc_envs.task import Task
 from fbc_envs.tasks.incinerator import IncineratorTask
 from fbc_envs.tasks.incinerator_loops import RATE_TOLERANCE, GrateTask
 
-BED_HEIGHTS = ("h1", "h2")
+LAGGING = ("h1", "h2", "steam")  # The outputs that follow a state, in the order of the states.
 
 
 def _own_gains(task: GrateTask) -> Array:
@@ -23,9 +23,9 @@ def _own_gains(task: GrateTask) -> Array:
 class MultiloopPI(Controller):
     """In velocity form, du/dt = -(`gain` de/dt + e / `time`) / G for each loop, with G its steady gain.
 
-    The actuators integrate, and stop at their limits, so nothing winds up. O₂ and steam answer their air within
-    seconds and the cost charges for rates, so those loops have the integral term alone. On the noisy task the heights
-    pass two lags of `filter_time` before the proportional term; its memory is those two.
+    The actuators integrate, and stop at their limits, so nothing winds up. O₂ answers its air at once, so that loop
+    has the integral term alone. On the noisy task the errors pass two lags of `filter_time` before the proportional
+    term; its memory is those two.
     """
 
     task: GrateTask
@@ -34,10 +34,10 @@ class MultiloopPI(Controller):
     def defaults(cls, task: Task) -> dict[str, float]:
         """Each loop's own optimum for the task's weights, were it alone and of first order."""
         task, settings = grate_task(task), {}
-        for place, (loop, gain) in enumerate(zip(task.loops, _own_gains(task), strict=True)):
+        for loop, gain in zip(task.loops, _own_gains(task), strict=True):
             time = settings[f"{loop.output}_time"] = loop.tolerance / (RATE_TOLERANCE * abs(gain))
-            if loop.output in BED_HEIGHTS:
-                lag = -1 / task.model().A[place, place]
+            if loop.output in LAGGING:
+                lag = -1 / task.model().A.diagonal()[LAGGING.index(loop.output)]
                 settings[f"{loop.output}_gain"] = math.sqrt(1 + 2 * lag / time) - 1
         if isinstance(task, IncineratorTask):
             settings["filter_time"] = 30.0
@@ -45,7 +45,10 @@ class MultiloopPI(Controller):
 
     @classmethod
     def search_space(cls, task: Task) -> dict[str, Range]:
-        return {name: Range.around(value, 8) for name, value in cls.defaults(task).items()}
+        # Under noise the h2 loop does best almost without its proportional term.
+        return {
+            name: Range.around(value, 30 if name == "h2_gain" else 10) for name, value in cls.defaults(task).items()
+        }
 
     def prepare(self) -> None:
         task, settings = self.task, self.settings
