@@ -97,7 +97,7 @@ class PI(LoopController):
     @classmethod
     def search_space(cls, task: Task) -> dict[str, Range]:
         rule = loop_rule(task)
-        return {"kp": Range.around(rule.kp, 8), "ti": Range.around(rule.ti, 30)}
+        return {"kp": Range.around(2 * rule.kp, 10), "ti": Range.around(5 * rule.ti, 30)}
 
     def terms(self) -> tuple[float, float, float]:
         """Kp, Ti and Td."""

@@ -1,0 +1,135 @@
+"""Hand out work: to this process, to local worker processes, or to a Dask cluster."""
+
+import concurrent.futures
+import contextlib
+import importlib.util
+import itertools
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Generator, Iterable, Iterator
+from typing import Any, TypeVar
+
+from fbc_envs.errors import InputError, whole_number
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+MAX_JOBS = 256
+CONNECT_SECONDS = 5
+
+
+def run_jobs(
+    function: Callable[[Item], Answer], items: Iterable[Item], *, jobs: int = 1, scheduler: str | None = None
+) -> Generator[tuple[Item, Answer], None, None]:
+    """`(item, function(item))` for every item, as each finishes. An item is drawn only when a worker is about to be free.
+
+    With more than one job, or a scheduler, the function, the items and the answers must pickle. Dask runs an item
+    again if its worker dies. Local workers end with this iterator, or with this process, however that ends.
+    """
+    whole_number("jobs", jobs, 1, MAX_JOBS)
+    if scheduler is None:
+        return ((item, function(item)) for item in items) if jobs == 1 else _on_processes(function, items, jobs)
+    if jobs > 1:
+        raise InputError("give --jobs or --scheduler, not both: a cluster uses all its workers")
+    return _on_cluster(function, items, scheduler)
+
+
+def _finished(
+    items: Iterable[Item], submit: Callable[[Item], Any], wait: Callable[..., Any], room: Callable[[], int]
+) -> Iterator[tuple[Item, Any]]:
+    """Keep `room()` items in flight. `submit` and `wait` are those of `concurrent.futures`, or Dask's like them."""
+    waiting, flying = iter(items), dict[Any, Item]()
+    while True:
+        flying.update((submit(item), item) for item in itertools.islice(waiting, max(room() - len(flying), 0)))
+        if not flying:
+            return
+        for future in wait(list(flying), return_when="FIRST_COMPLETED").done:
+            yield flying.pop(future), future.result()
+
+
+def _start_worker(lifeline: Any) -> None:
+    """Leave Ctrl-C and standard output to the parent, and exit once it lets go of the lifeline."""
+
+    def watch() -> None:
+        with contextlib.suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    sys.stdout = sys.stderr
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextlib.contextmanager
+def _interrupt_deferred() -> Iterator[None]:
+    """A process started in here inherits the mask, so Ctrl-C cannot hit it while it still imports."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _on_processes(
+    function: Callable[[Item], Answer], items: Iterable[Item], jobs: int
+) -> Generator[tuple[Item, Answer], None, None]:
+    context = multiprocessing.get_context("spawn")  # A fork would share database connections and locks.
+    lifeline, held = context.Pipe(duplex=False)
+    pool = concurrent.futures.ProcessPoolExecutor(jobs, context, _start_worker, (lifeline,))
+
+    def submit(item: Item) -> Any:
+        with _interrupt_deferred():
+            return pool.submit(function, item)
+
+    try:
+        yield from _finished(items, submit, concurrent.futures.wait, lambda: jobs + 1)
+        pool.shutdown()
+    except concurrent.futures.BrokenExecutor:
+        raise InputError(
+            "a worker process died: it was killed, ran out of memory, or a script lacks"
+            ' `if __name__ == "__main__":`. Finished work is kept, and the same command goes on from it'
+        ) from None
+    finally:
+        held.close()
+        pool.shutdown()
+        lifeline.close()
+
+
+def _on_cluster(
+    function: Callable[[Item], Answer], items: Iterable[Item], address: str
+) -> Generator[tuple[Item, Answer], None, None]:
+    if importlib.util.find_spec("distributed") is None:
+        raise InputError('--scheduler needs Dask; in the checkout, run: pip install ".[cluster]"')
+    import distributed
+
+    if "@" in address or not address.strip():
+        raise InputError("a scheduler's address is tcp://HOST:PORT or tls://HOST:PORT, with no user or password")
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, AssertionError) as error:
+        raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
+
+    def submit(item: Item) -> Any:
+        return client.submit(function, item, pure=False)
+
+    def wait(futures: list[Any], return_when: str) -> Any:
+        with client.as_current():
+            return distributed.wait(futures, return_when=return_when)
+
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=2 * CONNECT_SECONDS)
+        except TimeoutError:
+            raise InputError(f"the Dask scheduler at {address} has no workers") from None
+        try:
+            yield from _finished(items, submit, wait, lambda: sum(client.nthreads().values()) + 1)
+        except (distributed.KilledWorker, distributed.CancelledError, distributed.comm.CommClosedError) as error:
+            raise InputError(
+                f"the cluster at {address} dropped the work ({type(error).__name__})."
+                " Finished work is kept, and the same command goes on from it"
+            ) from None
