@@ -101,7 +101,8 @@ def optimal_lambda(
         return step_response(boiler, math.exp(log_lambda), period, step, fuel_limits)
 
     # Small λ is unstable, where gradients say nothing; a coarse scan finds SLSQP a feasible start.
-    grid = np.linspace(*np.log(lambda_range(boiler, period)), 12)
+    low, high = np.log(lambda_range(boiler, period))
+    grid = np.linspace(low, high, 12)
     feasible = [point for point in grid if response(point).overshoot <= overshoot]
     if not feasible:
         return math.exp(grid[-1])

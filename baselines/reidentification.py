@@ -34,7 +34,7 @@ def whitening_filter(boiler: BoilerParameters, period: float) -> tuple[Array, Ar
     zeros = np.array([0.0, first, coupling * (1 - release_kept) - first * release_kept, 0.0])
     walk = DRIFT_RATIO**2 * period / boiler.t1
     roots = np.roots(np.convolve(poles, poles[::-1]) + walk * np.convolve(zeros, zeros[::-1]))
-    return poles, np.poly(roots[np.argsort(np.abs(roots))[:3]]).real
+    return poles.astype(np.float64), np.poly(roots[np.argsort(np.abs(roots))[:3]]).real.astype(np.float64)
 
 
 def changed_model(

@@ -7,6 +7,7 @@ The alarm is the paper's, and so is the tuning. The paper does not say how it id
 import dataclasses
 
 import numpy as np
+from numpy.typing import NDArray
 
 from baselines.alarms import ALPHA, EWDEV_LIMIT, EWMA_LIMIT, sample_weight, watch
 from baselines.controller import Memory, Range
@@ -38,7 +39,7 @@ def _hand_over(loop: Record, error: float) -> None:
 
 
 @compiled
-def _act(setup: Record, loops: Memory, seen: Array) -> tuple[Array, Array]:
+def _act(setup: Record, loops: Memory, seen: Array) -> tuple[Array, NDArray[np.intp]]:
     """The fuel for each loop, and the loops that are due for identification."""
     fuel, due = np.empty((len(loops), 1)), np.zeros(len(loops), np.bool_)
     for i in range(len(loops)):

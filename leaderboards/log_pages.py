@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import plotly.graph_objects as go
+from numpy.typing import NDArray
 from plotly.subplots import make_subplots
 
 from fbc_envs.files import PathLike
@@ -54,7 +55,7 @@ def write_fit_page(path: PathLike, fit: Fit) -> Path:
     """Measured beside modelled, the residual and the input; then the model and the settings."""
     log = fit.log
     moves, output = log.signals["input"], log.signals["output"]
-    figure = _panels([output.label, "measured - modelled", moves.label], [0.56, 0.2, 0.24])
+    figure = _panels([output.label, "residual", moves.label], [0.56, 0.2, 0.24])
     _draw(figure, 1, "measured", log.time, output.values, _BLUE)
     _draw(figure, 1, "modelled", log.time, fit.modelled, _RED, width=2.0)
     _draw(figure, 2, "residual", log.time, output.values - fit.modelled, "#777")
@@ -138,11 +139,17 @@ def _draw(
     listed: bool = True,
     **line: float | str,
 ) -> None:
-    rows = np.arange(len(time))
-    if len(time) > MOST_POINTS:  # Keep each stretch's extremes, so that no spike is thinned away.
-        stretches = np.array_split(rows, MOST_POINTS // 2)
-        rows = np.unique([each[pick(values[each])] for each in stretches for pick in (np.argmin, np.argmax)])
+    rows = thinned(values)
     style = {"color": colour, "width": 1.2, **line}
     figure.add_scatter(
         x=time[rows], y=values[rows], mode="lines", line=style, name=name, showlegend=listed, row=row, col=1
     )
+
+
+def thinned(values: Array) -> NDArray[np.intp]:
+    """At most `MOST_POINTS` rows to draw. They are the extremes of each stretch, so no spike is lost."""
+    rows = np.arange(len(values))
+    if len(rows) <= MOST_POINTS:
+        return rows
+    stretches = np.array_split(rows, MOST_POINTS // 2)
+    return np.unique([each[pick(values[each])] for each in stretches for pick in (np.argmin, np.argmax)])

@@ -20,16 +20,23 @@ def best_model(experiment: Experiment) -> Estimate:
         return from_rest
     from_anywhere = _with_supported_t3(_without_t3(moving))
     firm = _gain_doubt(from_anywhere) < DOUBTFUL_GAIN
-    return from_anywhere if firm and _pays(from_anywhere, from_rest, parameters=3) else from_rest
+    # An initial state can also soak up a slow disturbance, so it is judged on independent samples only.
+    pays = _pays(from_anywhere, from_rest, parameters=3, count=_independent_samples(from_anywhere))
+    return from_anywhere if firm and pays else from_rest
 
 
 def _gain_doubt(model: Estimate) -> float:
     return model.standard_errors()["gain"] / abs(model.gain) if model.gain else math.inf
 
 
-def _pays(richer: Estimate, plainer: Estimate, parameters: int) -> bool:
-    """Schwarz's criterion."""
-    count = len(richer.residual)
+def _independent_samples(model: Estimate) -> float:
+    """How many samples the residual is worth, were it a first-order autoregression; never under ten."""
+    kept = max(float(model.residual[1:] @ model.residual[:-1]) / model.cost, 0.0) if model.cost else 0.0
+    return max(len(model.residual) * (1 - kept) / (1 + kept), 10.0)
+
+
+def _pays(richer: Estimate, plainer: Estimate, parameters: int, count: float) -> bool:
+    """Schwarz's criterion, for `count` samples."""
     return richer.cost * count ** (parameters / count) < plainer.cost
 
 
@@ -45,7 +52,7 @@ def _with_supported_t3(plain: Estimate) -> Estimate:
     guesses = [times._replace(t3=share * delay, dead_time=(1 - 1.2 * share) * delay) for share in (0.25, 0.7)]
     starts = [refine(part, guess).times for part in _surveys(experiment) for guess in guesses]
     inverse = refine(experiment, min(starts, key=lambda times: estimate(experiment, times).cost))
-    if not _pays(inverse, plain, parameters=1):
+    if not _pays(inverse, plain, parameters=1, count=len(plain.residual)):
         return plain
     return inverse if inverse.times.t3 > _SIGNIFICANT * inverse.standard_errors().get("t3", math.inf) else plain
 

@@ -15,6 +15,7 @@ _STATES = {"on": "1", "off": "0", "true": "1", "false": "0", "open": "1", "close
 _NUMBER_AND_UNIT = re.compile(
     r"([+-]?[.,]?\d(?:[\d.,']| (?=\d{3}))*(?:[eE][+-]?\d+)?) ?((?:[%°]|[^\W\d_])[^\s,;:|]{0,11})?"
 )
+_COMPACT_STAMP = re.compile(r"\d{8}T\d")  # would pass for a number with a unit
 _SPELLINGS = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+)(?:[{point}]\d*)?|[{point}]\d+)"
@@ -40,7 +41,7 @@ def tidy(cell: str) -> str:
 
 def _number_and_unit(cell: str) -> tuple[str, str]:
     cell = tidy(cell)
-    match = _NUMBER_AND_UNIT.fullmatch(_STATES.get(cell.lower(), cell))
+    match = None if _COMPACT_STAMP.match(cell) else _NUMBER_AND_UNIT.fullmatch(_STATES.get(cell.lower(), cell))
     return (match[1], match[2] or "") if match else ("", "")
 
 

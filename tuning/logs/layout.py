@@ -51,7 +51,7 @@ def find_table(source: Rows) -> Table:
     typical = [cells for _, cells in sample if sum(map(is_value, cells)) >= 2]
     if not typical:
         raise InputError(
-            f"no rows of data found: none of lines 1 to {sample[-1][0]} holds two numbers "
+            f"no rows of data found: no line up to line {sample[-1][0]} holds two numbers "
             "separated by commas, semicolons, tabs or spaces."
         )
     width = Counter(map(len, typical)).most_common(1)[0][0]
@@ -103,7 +103,7 @@ def _header(above: list[Row], valued: list[int], spaced: bool) -> tuple[list[str
         filled = [tidy(cell) for cell in cells if tidy(cell)]
         if not units and line > above[0][0] and _are_units(filled):
             units = cells
-        elif len(filled) >= max(2, len(valued) - 1):
+        elif len(filled) >= max(2, len(valued) - 1) or (not spaced and len(filled) == len(cells) >= 3):
             if len(cells) > valued[-1]:
                 # Names with spaces in them cannot be matched to space-separated cells.
                 return ([], []) if spaced and len(cells) > valued[-1] + 2 else (cells, units)

@@ -100,7 +100,8 @@ def _find_delimiter(sample: list[str]) -> str | None:
 
     # Commas and spaces also occur inside cells, so take the one that leaves more readable.
     def readable(delimiter: str | None) -> int:
-        cells = (cell for _, row in _split(lines, delimiter) if len(row) > 1 for cell in row)
+        rows = (row for line in lines for _, row in _split([line[:10_000]], delimiter))
+        cells = (cell for row in rows if len(row) > 1 for cell in row)
         return sum(sum(map(str.isdigit, cell)) for cell in cells if is_value(cell))
 
     return "," if readable(",") >= readable(None) else None
