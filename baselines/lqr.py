@@ -21,6 +21,14 @@ def grate_task(task: Task) -> GrateTask:
     return task
 
 
+def require_moderate(controller: Controller, *names: str) -> None:
+    """Refuse factors so far from 1 that the Riccati equations lose all precision."""
+    controller.require_positive(*names)
+    for name in names:
+        if not 1e-8 <= controller.settings[name] <= 1e8:
+            raise InputError(f"{name} must be from 1e-8 to 1e8, not {controller.settings[name]:g}")
+
+
 class QuadraticController(Controller):
     """A controller designed for a quadratic cost on the augmented state.
 
@@ -45,7 +53,7 @@ class QuadraticController(Controller):
 
     def prepare(self) -> None:
         task, settings = self.task, self.settings
-        self.require_positive(*QuadraticController.defaults(task))
+        require_moderate(self, *QuadraticController.defaults(task))
         (own_q, own_r), (q, r) = task.weights(), self._given_weights
         q = checked_weight("q", own_q if q is None else q, len(own_q), definite=False)
         factors = np.sqrt([1.0] * len(task.plant.states) + [settings[f"{loop.output}_weight"] for loop in task.loops])

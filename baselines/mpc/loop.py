@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import solve_discrete_are
 
 from baselines.controller import Memory, Range
+from baselines.lqr import require_moderate
 from baselines.mpc.planner import Planner, knots
 from baselines.pid import LoopController, loop_rule
 from fbc_envs.linear import LinearModel
@@ -65,7 +66,7 @@ class LoopMPC(LoopController):
 
     def prepare(self) -> None:
         super().prepare()
-        self.require_positive(*self.settings)
+        require_moderate(self, *self.settings)
         task, settings, rule, model = self.task, self.settings, loop_rule(self.task), self.task.model()
         seen, self._states, self._unit = task.observations, len(model.A), task.actions.scale.item()
         self._rest_fuel, self._rest_measured = model.rest_inputs[0], model.rest_inputs[1:]

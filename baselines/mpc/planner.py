@@ -25,7 +25,9 @@ def _condensed(step: Sampled, ends: list[int], terminal: Array | None) -> tuple[
     """The horizon's cost as a quadratic form in [z, plan], and each stretch's move per step in terms of the plan."""
     states, both = step.transition.shape
     inputs, lengths = both - states, np.diff(ends, prepend=0)
-    slopes = np.kron((np.eye(len(ends)) - np.eye(len(ends), k=-1)) / lengths[:, None], np.eye(inputs))
+    slopes = np.asarray(
+        np.kron((np.eye(len(ends)) - np.eye(len(ends), k=-1)) / lengths[:, None], np.eye(inputs)), float
+    )
     now = np.eye(both, states + len(slopes))
     form = np.zeros((now.shape[1], now.shape[1]))
     for length, slope in zip(lengths, np.split(slopes, len(ends)), strict=True):
