@@ -155,13 +155,13 @@ def _sheet(book: Any, name: str | None) -> Any:
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some writers declare a size that hides most rows
         rows = sheet.iter_rows(max_row=SAMPLE_ROWS, values_only=True)
-        if any(cell is not None for row in rows for cell in row):
+        if any(sum(is_value(_as_text(cell)) for cell in row) >= 2 for row in rows):
             filled.append(sheet)
     if not filled:
-        raise InputError("the workbook is empty.")
+        raise InputError("no sheet of the workbook has rows of data.")
     chosen = [s for s in filled if name is None or s.title.casefold() == name.casefold()]
     if len(chosen) != 1:
-        problem = "the workbook has several sheets" if chosen else f"no sheet is named {name!r}"
+        problem = "several sheets hold data" if chosen else f"no sheet of data is named {name!r}"
         choices = ", ".join(repr(sheet.title) for sheet in filled)
         raise InputError(f"{problem}. Choose with --sheet: {choices}.")
     return chosen[0]

@@ -137,11 +137,12 @@ def test_a_workbook_reads_like_text(tmp_path):
     book = openpyxl.Workbook()
     for row in [["Export"], [], ["Time", "Fuel", "Bed temperature"], *zip(MOMENTS, FUEL, BED, strict=True)]:
         book.active.append(row)
+    book.create_sheet("Read me", 0).append(["Boiler 2"])
     book.save(path := tmp_path / "log.xlsx")
     assert_clean(read_log(path, input=None, output=None))
-    book.create_sheet("Notes").append(["hello"])
+    book.create_sheet("Limits").append([750, 950])
     book.save(path)
-    with pytest.raises(InputError, match="--sheet: 'Sheet', 'Notes'"):
+    with pytest.raises(InputError, match="--sheet: 'Sheet', 'Limits'"):
         read_log(path, input=None, output=None)
     assert_clean(read_log(path, LogOptions(sheet="sheet"), input=None, output=None))
 
