@@ -163,6 +163,8 @@ def test_a_roasters_batch_parses_and_its_fit_is_called_poor(measured):
 def test_a_measured_plant_can_be_fitted_tuned_and_benchmarked(measured, fbc):
     plant = fbc("fit", measured / "tclab_step.csv", "--input", "Q1", "--output", "T1", "--json").json["plant_file"]
     tuned = fbc("tune", "BoilerServo", "pid", "--plant", plant, "--trials", 12, "--json").json
-    assert tuned["score"] < 1.05
-    results = fbc("bench", "BoilerServo", "--plant", plant, "--episodes", 8, "--controller", "pid", "--json").json
-    assert {row["controller"]: row["trips"] for row in results["results"]} == {"imc-pid": 0, "pid": 0}
+    assert tuned["score"] < 1
+    settings = "fbc-results/BoilerServo-v0-pid-tclab_step-plant.json"
+    ranked = fbc("bench", "BoilerServo", "--plant", plant, "--split", "validation", "--controller", settings)
+    assert ranked.status == 0, ranked.err
+    assert "Not comparable" in ranked.out
