@@ -1,6 +1,7 @@
 """The entry point: find the subcommands, and turn a user's mistake into a short message and exit status 2."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -53,4 +54,6 @@ def main() -> None:
     # The matrices here are small, so BLAS threads only fight each other and the worker processes.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Units such as °C must not crash a console that lacks them.
+        sys.stdout.reconfigure(errors="replace")
     sys.exit(run(sys.argv[1:]))

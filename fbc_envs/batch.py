@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from fbc_envs import engine
 from fbc_envs.errors import InputError, whole_number
-from fbc_envs.records import Array, record
+from fbc_envs.records import Array, interned, record
 from fbc_envs.task import Task
 
 MAX_SIZE = 1 << 20
@@ -96,7 +96,7 @@ class Batch:
         return {name: value for name, value in vars(self).items() if name != "engine"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update(state, setups=interned(state["setups"]), episodes=interned(state["episodes"]))
         self._bind()
 
     def seed(self, seeds: Sequence[int | None]) -> None:

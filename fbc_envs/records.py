@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[np.float64]
 Record: TypeAlias = Any
 """One element of a structured array. A kernel reads and writes its fields as attributes."""
+_LAYOUTS: dict[np.dtype[np.void], np.dtype[np.void]] = {}
 
 
 def record(**fields: Any) -> NDArray[np.void]:
@@ -22,7 +23,12 @@ def record(**fields: Any) -> NDArray[np.void]:
     result = np.zeros(1, layout)
     for name, value in values.items():
         result[name][0] = value
-    return result
+    return interned(result)
+
+
+def interned(records: NDArray[np.void]) -> NDArray[np.void]:
+    """A view whose dtype is the one object for its layout. Numba compares any other field by field, at every call."""
+    return records.view(_LAYOUTS.setdefault(records.dtype, records.dtype))
 
 
 def _as_array(value: Any) -> NDArray[Any]:

@@ -1,1 +1,6 @@
 """Campaigns, statistics, committed results and the HTML report."""
+
+from leaderboards.records import ResultRecord, read_records
+from leaderboards.statistics import compare
+
+__all__ = ["ResultRecord", "compare", "read_records"]

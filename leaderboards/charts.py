@@ -107,13 +107,14 @@ def learning_curves(ranking: Ranking) -> go.Figure:
     )
 
 
-def trajectories(task: Task, episodes: Mapping[str, Trajectory], title: str) -> go.Figure:
-    """Controllers on the same episode, a chart per panel of the task."""
-    chart = make_subplots(len(task.panels), 1, shared_xaxes=True, vertical_spacing=0.15 / len(task.panels))
+def trajectories(task: Task, episodes: Mapping[str, Trajectory], title: str, panels: int | None = None) -> go.Figure:
+    """Controllers on the same episode, a chart for each of the task's panels, or of its first few."""
+    shown = task.panels[:panels]
+    chart = make_subplots(len(shown), 1, shared_xaxes=True, vertical_spacing=0.15 / len(shown))
     hours = task.steps * task.period > 4 * 3600
     time = {"x0": 0, "dx": task.period / (3600 if hours else 1), "mode": "lines", "col": 1}
     longest = min(episodes.values(), key=lambda episode: np.isnan(episode["cost"]).sum())
-    for row, panel in enumerate(task.panels, 1):
+    for row, panel in enumerate(shown, 1):
         curves = {name: episode[panel.signal].astype(np.float32) for name, episode in episodes.items()}
         if (
             len(curves) > 1
@@ -145,9 +146,9 @@ def trajectories(task: Task, episodes: Mapping[str, Trajectory], title: str) -> 
         chart.update_yaxes(
             title={"text": name, "font": {"size": 12}}, range=span, exponentformat="none", row=row, col=1
         )
-    chart.update_xaxes(title=f"time ({'h' if hours else 's'})", row=len(task.panels), col=1)
+    chart.update_xaxes(title=f"time ({'h' if hours else 's'})", row=len(shown), col=1)
     return chart.update_layout(
         title=label(title),
-        height=120 + 170 * len(task.panels),
+        height=120 + 170 * len(shown),
         legend={"traceorder": "grouped+reversed", "tracegroupgap": 0},
     )

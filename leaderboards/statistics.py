@@ -4,13 +4,13 @@ import math
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from fbc_envs.errors import InputError
 from fbc_envs.records import Array
 
 RESAMPLES = 2000
 TIE = (0.95, 1.05)
+NEGLIGIBLE = 1e-3  # Two forms of one law differ by less, on every episode alike; that is no win.
 
 
 class Comparison(NamedTuple):
@@ -24,6 +24,8 @@ class Comparison(NamedTuple):
 
     @property
     def verdict(self) -> Literal["win", "loss", "tie", "undecided"]:
+        if self.low >= 1 - NEGLIGIBLE and self.high <= 1 + NEGLIGIBLE:
+            return "tie"
         if self.high < 1:
             return "win"
         if self.low > 1:
@@ -37,6 +39,8 @@ def compare(cost: Array, other: Array) -> Comparison:
     The interval is a paired percentile bootstrap over episodes. Where there are several seeds, the half-width of a
     t-interval over them is added in quadrature, since a bootstrap of three seeds covers far less than it claims.
     """
+    from scipy import stats  # It takes half a second to load, which most commands can spare.
+
     ours, theirs = np.atleast_2d(cost), np.atleast_2d(other)
     if ours.shape[1] != theirs.shape[1]:
         raise InputError(f"a paired comparison needs the same episodes, not {ours.shape[1]} and {theirs.shape[1]}")
@@ -61,6 +65,8 @@ def compare(cost: Array, other: Array) -> Comparison:
 
 def _seed_spread(cost: Array) -> float:
     """The half-width of the 95 % t-interval of the seeds' mean costs, relative to their mean."""
+    from scipy import stats
+
     means = cost.mean(axis=1)
     if len(means) < 2:
         return 0.0

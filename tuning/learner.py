@@ -12,7 +12,10 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecNormalize
 
 from baselines.actor import Network
+from baselines.controller import HoldStill
 from baselines.harness import Harness, Wiring
+from fbc_envs import engine
+from fbc_envs.batch import Batch
 from fbc_envs.errors import InputError
 from fbc_envs.files import check_stamp, stamped, write_file
 from fbc_envs.task import Task
@@ -27,7 +30,7 @@ _LARGEST_REPLAY = 1_000_000
 class Learner:
     def __init__(self, task: Task, algo: str, recipe: Recipe, wiring: Wiring, seed: int) -> None:
         self._recipe, self._seed = recipe, seed
-        self.env = LearnerEnv(task, Harness(task, wiring), recipe.envs, recipe.compression)
+        self.env = LearnerEnv(task, Harness(task, wiring), recipe)
         # SAC replays old rewards beside new ones, so their scale has to stay put.
         self.normalizer = VecNormalize(
             self.env, norm_obs=recipe.normalize, norm_reward=algo != "sac", gamma=recipe.gamma
@@ -77,9 +80,18 @@ class Learner:
                 **shared,
             )
         self.model.set_logger(Logger(None, []))  # The default one leaves a folder behind.
+        if wiring.base is None:
+            self._start_from_rest(task)
+
+    def _start_from_rest(self, task: Task) -> None:
+        """Begin with the actuators where episodes usually find them. Mid-range would trip the solar bed."""
+        first, _ = Batch(task, 256, engine.HOLD).reset_in_sequence(0)
+        resting = HoldStill(task).predict(first)[0].mean(axis=0)
+        sac = isinstance(self.model, SAC)
+        self._layers()[-1].bias.data.copy_(torch.tensor(np.arctanh(resting.clip(-0.9, 0.9)) if sac else resting))
 
     def _spawned_seed(self, steps: int) -> int:
-        """Members take seed + i, so neighbouring training seeds must lie far apart. A resumed run takes new episodes."""
+        """Members take seed + i, so training seeds must lie far apart. A resumed run takes new episodes."""
         return int(np.random.SeedSequence([self._seed, steps]).generate_state(1)[0])
 
     @property
@@ -97,13 +109,18 @@ class Learner:
         remaining = -(-self._recipe.steps // self._recipe.repeat) - self.model.num_timesteps
         self.model.learn(remaining, callback=callback, reset_num_timesteps=False, log_interval=None)
 
+    def _layers(self) -> list[torch.nn.Linear]:
+        """The policy's layers, from the observation to the mean action."""
+        policy = self.model.policy
+        if isinstance(self.model, SAC):
+            modules = [*policy.actor.latent_pi, policy.actor.mu]
+        else:
+            modules = [*policy.mlp_extractor.policy_net, policy.action_net]
+        return [module for module in modules if isinstance(module, torch.nn.Linear)]
+
     def network(self) -> Network:
         """The deterministic policy as it is now, with the observation normalisation."""
-        policy, sac = self.model.policy, isinstance(self.model, SAC)
-        modules = (
-            [*policy.actor.latent_pi, policy.actor.mu] if sac else [*policy.mlp_extractor.policy_net, policy.action_net]
-        )
-        layers = [module for module in modules if isinstance(module, torch.nn.Linear)]
+        layers, sac = self._layers(), isinstance(self.model, SAC)
         width = layers[0].in_features
         mean, deviation, clip = np.zeros(width), np.ones(width), 1e30
         if self.normalizer.norm_obs:

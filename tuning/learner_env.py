@@ -11,20 +11,23 @@ from fbc_envs import engine
 from fbc_envs.batch import Observations
 from fbc_envs.sb3 import NativeVecEnv
 from fbc_envs.task import Task
+from tuning.recipes import Recipe
 
 
 class LearnerEnv(NativeVecEnv):
     """One step is one decision, paid by its mean reward. Of the infos it fills only what SB3's updates need."""
 
-    def __init__(self, task: Task, harness: Harness, envs: int, compression: float) -> None:
+    def __init__(self, task: Task, harness: Harness, recipe: Recipe) -> None:
+        envs = recipe.envs
         super().__init__(task, envs, signals=False, render_mode=None)
         self.observation_space = Box(-harness.feature_bound, harness.feature_bound, dtype=np.float32)
         self.seconds = 0.0
         """Wall time spent in steps, the base controller's included."""
-        self._harness, self._compression = harness, compression
+        self._harness, self._recipe = harness, recipe
         self._nobody = np.zeros(envs, bool)
         # First episodes are cut to different lengths. Otherwise every rollout would show one moment of the episode.
-        self._cuts = task.steps * (1 + np.arange(envs)) // envs
+        self._horizon = min(recipe.horizon, task.steps)
+        self._cuts = self._horizon * (1 + np.arange(envs)) // envs
 
     def reset(self) -> Observations:
         self._view = self._harness.see(super().reset(), None, ~self._nobody)
@@ -38,18 +41,24 @@ class LearnerEnv(NativeVecEnv):
             observations, values, flags, _ = batch.step(harness.action(view, self._actions))
             rewards += values[engine.REWARD]
             earlier, view = view, harness.see(observations, view, self._nobody)
+        tripped, steps = flags[engine.TERMINATED], batch.episodes["step"]
+        if tripped.any():
+            # The charge stands for the rest of the episode. Compressed as one sum it would make tripping pay, so it
+            # is spread over those steps, and paid for as many decisions as the discount looks ahead.
+            rewards[tripped] *= harness.wiring.repeat / (self.task.steps - steps[tripped] + 1)
         rewards /= harness.wiring.repeat
-        if self._compression:
-            rewards = -np.log1p(-self._compression * rewards) / self._compression
-        done = flags[engine.TERMINATED] | (batch.episodes["step"] >= self._cuts)
+        if compression := self._recipe.compression:
+            rewards = -np.log1p(-compression * rewards) / compression
+        rewards[tripped] /= max(1 - self._recipe.gamma, 1 / self.task.steps)
+        done = tripped | (steps >= self._cuts)
         infos: list[dict[str, object]] = [{}] * self.num_envs
         if done.any():
             for i in np.flatnonzero(done):
                 infos[i] = {
                     "terminal_observation": view.features[i],
-                    "TimeLimit.truncated": not flags[engine.TERMINATED, i],
+                    "TimeLimit.truncated": not tripped[i],
                 }
-            self._cuts[done] = self.task.steps
+            self._cuts[done] = self._horizon
             view = harness.see(batch.reset(done)[0], earlier, done)
         self._view = view
         self.seconds += time.perf_counter() - before

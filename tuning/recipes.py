@@ -18,6 +18,8 @@ class Recipe:
     envs: int = 256
     repeat: int = 1
     """Steps per decision."""
+    horizon: int = 1_000_000
+    """Training episodes are cut after this many steps, so that the learner sees more of their beginnings."""
     frames: int = 1
     """Decisions whose observations the network sees."""
     width: int = 64
@@ -87,3 +89,8 @@ def recipe(task_id: str, algo: str, hyper: Mapping[str, Any] | None = None) -> R
     return Recipe(
         **{**chosen.get("all", {}), **(_SAC if algo == "sac" else {}), **chosen.get(algo, {}), **(hyper or {})}
     )
+
+
+def learners(task_id: str) -> list[str]:
+    """The learners of a task's leaderboard. SAC costs most per step, and runs where it has a recipe."""
+    return [algo for algo in LEARNERS if algo != "sac" or algo in _BY_TASK.get(task_id, {})]

@@ -48,8 +48,14 @@ def settings_table(root: Path = SHIPPED) -> str:
     return "\n".join(lines)
 
 
+def _figure(value: float, digits: int) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.{digits}g}"
+
+
 def _cells(stored: SettingsFile) -> list[str]:
     study = stored.study
-    settings = (f"{name} {stored.settings[name]:.3g}{' (edge)' * (name in study['edges'])}" for name in study["space"])
-    costs = (study[key] for key in ("first_cost", "train_cost", "validation_cost"))
-    return [", ".join(settings), study["cost"], *(f"{cost:,.0f}" if cost >= 1000 else f"{cost:.4g}" for cost in costs)]
+    settings = (
+        f"{name} {_figure(stored.settings[name], 3)}{' (edge)' * (name in study['edges'])}" for name in study["space"]
+    )
+    costs = (_figure(study[key], 5) for key in ("first_cost", "train_cost", "validation_cost"))
+    return [", ".join(settings), study["cost"], *costs]

@@ -58,7 +58,6 @@ def command(
         print_json({"actor": path, "validation_cost": ours, "score": score, **facts})
     else:
         print(f"{algo} on {chosen.id}, {spent:,} steps: validation cost {ours:.6g} {chosen.cost_unit}")
-        print(
-            f"Score {score:.3f} against {chosen.reference}{'' if chosen.standard else ', not comparable with the leaderboard'}"
-        )
+        note = "" if chosen.standard else ", not comparable with the leaderboard"
+        print(f"Score {score:.3f} against {chosen.reference}{note}")
         print(f"Actor: {path}")

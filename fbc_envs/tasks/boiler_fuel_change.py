@@ -18,8 +18,8 @@ CHANGE_TIME, PAPER_CHANGE_TIME = (600.0, 1800.0), 1200.0  # s
 # Factors on the nominal gain, t3 and dead time, and the size of the change of heat input in K.
 FUELS = {"gain": (0.8, 1.5), "t3": (0.7, 1.8), "dead_time": (0.8, 2.0), "heat": (0.0, 40.0)}
 SHIFTED_FUELS = {"gain": (0.6, 1.6), "t3": (1.8, 2.2), "dead_time": (2.0, 2.6), "heat": (40.0, 55.0)}
-# The scenario's factors put the reference at the edge of stability. Its heat is calibrated to Fig. 1, where the EWMA
-# passes 10 K a minute after the new fuel, which takes an error of over 30 K.
+# The scenario's factors put the reference at the edge of stability. Its heat is assumed: large enough to raise the
+# paper's alarm, as the new fuel of Fig. 1 does. One within the task's own range raises none.
 PAPER_FUEL, PAPER_HEAT = (1.35, 1.5, 1.6), 100.0
 
 # The few fuels that bring a fixed controller near instability carry most of its cost. So fuels are sorted by gain

@@ -72,7 +72,7 @@ def scramble(fields):
 
 def test_the_observation_shows_nothing_hidden_and_nothing_to_come(task_id):
     batch, nobody = started(task_id, 8), np.zeros(8, bool)
-    still = np.zeros(batch.action_shape, np.float32)
+    still = np.full(batch.action_shape, 0.1, np.float32)
     for _ in range(20):
         seen = batch.step(still)[0]
     other = copy.deepcopy(batch)

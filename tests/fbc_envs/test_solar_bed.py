@@ -1,5 +1,7 @@
 """Expected values are the paper's, or were computed apart from this package with SciPy."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -123,7 +125,7 @@ def test_set_points_drop_little_and_are_held_longer_than_they_take_to_reach():
     for setpoints in runs["setpoint"].T:
         assert 1150 <= setpoints.min() <= setpoints.max() <= 1230
         times = np.flatnonzero(np.diff(setpoints)) + 1
-        for at, until in zip(times, times[1:], strict=False):
+        for at, until in itertools.pairwise(times):
             drop = setpoints[at - 1] - setpoints[at]
             assert drop <= 25
             assert 10 * (until - at) >= 1.5 * drop / -printed_rate(1177, 0, 750, 8000, mass=30)

@@ -1,0 +1,122 @@
+"""Fill the generated parts of the manual from the code and the committed records.
+
+    python docs/generate.py
+
+A part stands between `<!-- table: NAME -->` and `<!-- end -->`. NAME is one of `PARTS`, or `module:Class` for the
+table of a parameter set.
+"""
+
+import dataclasses
+import functools
+import pkgutil
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import baselines
+import fbc_envs
+from fbc_envs.registry import short_name
+from leaderboards import tables
+from leaderboards.page import Table
+from leaderboards.ranking import Ranking, rank
+from leaderboards.records import read_records
+from tuning.recipes import Recipe, learners, recipe
+from tuning.shipping import settings_table
+
+ROOT = Path(__file__).resolve().parent.parent
+PART = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in (header, ["---"] * len(header), *rows))
+
+
+def parameters(name: str) -> str:
+    rows = [
+        [f"`{field.name}`", f"{field.default:g}", *(field.metadata[key] for key in ("unit", "origin", "note"))]
+        for field in dataclasses.fields(pkgutil.resolve_name(name))
+    ]
+    return table(["parameter", "value", "unit", "origin", "note"], rows)
+
+
+def task_pages() -> str:
+    parts = []
+    for task in map(fbc_envs.make_task, fbc_envs.task_ids()):
+        facts = {
+            "plant": f"`{task.plant.name}`",
+            "episode": f"{task.steps} steps of {task.period:g} s; {'can trip' if task.can_trip else 'no trip'}",
+            "cost": f"{task.cost_name} ({task.cost_unit}); reward = -cost / {task.reward_scale:g}",
+            "actions, at -1 and 1": "; ".join(
+                f"`{each.name}` {each.centre - each.scale:.4g} to {each.centre + each.scale:.4g} {each.unit}"
+                for each in task.actions
+            ),
+            "`info`, besides `cost` and `violation`": ", ".join(
+                f"`{each.name}` ({each.unit})" for each in task.reported
+            ),
+            "scenarios": ", ".join(f"`{name}`" for name in task.scenarios) or "none",
+            "options": ", ".join(f"`{name}`" for name in task.default_options) or "none",
+            "reference": f"`{task.reference}`",
+            "controllers": ", ".join(f"`{name}`" for name in baselines.controllers(task)),
+        }
+        observations = [
+            [str(place), f"`{each.name}`", each.unit, f"{each.centre:.4g}", f"{each.scale:.4g}", f"{each.bound:g}"]
+            for place, each in enumerate(task.observations)
+        ]
+        parts += [
+            f"### {task.id}",
+            task.summary,
+            "\n".join(f"- **{name}**: {fact}" for name, fact in facts.items()),
+            table(["index", "observation", "unit", "centre", "scale", "bound"], observations),
+        ]
+    return "\n\n".join(parts)
+
+
+@functools.cache
+def rankings() -> list[Ranking]:
+    records = read_records()
+    return [rank(fbc_envs.make_task(task_id, split="test"), records) for task_id in fbc_envs.task_ids()]
+
+
+def headline() -> str:
+    rows = []
+    for ranking in rankings():
+        scores = {row.controller: tables.figure(row.score) for row in ranking.rows}
+        classical = ranking.best_classical.controller
+        others = (scores.get(name, "-") for name in ("mpc", "ppo", "residual-ppo", "sac"))
+        rows.append([short_name(ranking.task.id), ranking.task.reference, classical, scores[classical], *others])
+    header = ["task", "reference", "best classical", "its score", "mpc", "ppo", "residual-ppo", "sac"]
+    return tables.markdown(Table(header, rows, 3))
+
+
+def recipes() -> str:
+    plain, rows = vars(Recipe()), []
+    for ranking in rankings():
+        for algo in learners(ranking.task.id):
+            chosen = vars(recipe(ranking.task.id, algo))
+            changed = [
+                f"{name} {value:g}" for name, value in chosen.items() if value != plain[name] and name != "steps"
+            ]
+            costs = [[cost for _, cost in curve["points"]] for curve in ranking.records[algo].curves]
+            late = sum(1 - min(each) / min(each[: len(each) * 3 // 4]) for each in costs) / len(costs)
+            budget = f"{chosen['steps'] / 1e6:g} M"
+            rows.append([short_name(ranking.task.id), f"`{algo}`", budget, f"{late:.1%}", ", ".join(changed)])
+    defaults = ", ".join(f"`{name}` {value:g}" for name, value in plain.items() if name != "steps")
+    return (
+        f"Defaults: {defaults}.\n\n{table(['task', 'learner', 'steps', 'late gain', 'other than the defaults'], rows)}"
+    )
+
+
+PARTS = {"tasks": task_pages, "headline": headline, "recipes": recipes, "settings": settings_table}
+
+
+def filled(text: str) -> str:
+    def fill(match: re.Match[str]) -> str:
+        name = match[2]
+        return f"{match[1]}{PARTS[name]() if name in PARTS else parameters(name)}\n{match[3]}"
+
+    return PART.sub(fill, text)
+
+
+if __name__ == "__main__":
+    for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]:
+        page.write_text(filled(page.read_text(encoding="utf-8")), encoding="utf-8")

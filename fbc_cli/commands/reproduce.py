@@ -1,0 +1,34 @@
+"""`fbc reproduce`."""
+
+import importlib
+
+from fbc_cli.options import DEFAULT_OUT, Json, Out
+from fbc_cli.output import print_json, print_table, progress
+
+PAPERS = ("miccio_cosenza", "porzuczek", "szentannai", "falconi")
+
+
+def command(out: Out = DEFAULT_OUT, json: Json = False) -> None:
+    """Compute the four papers' tables and figures now, and set ours beside theirs.
+
+    Example: fbc reproduce --out fbc-results
+    """
+    from leaderboards.page import Section, write_page
+    from leaderboards.papers.check import VERDICTS
+
+    papers = []
+    with progress("papers") as advance:
+        for done, name in enumerate(PAPERS):
+            advance(done, len(PAPERS))
+            papers.append(importlib.import_module(f"leaderboards.papers.{name}").reproduce())
+    sections = [Section(each.paper, [each.table(), *each.figures]) for each in papers]
+    page = write_page(out / "reproduce.html", "The papers, reproduced", [Section("Verdicts", [VERDICTS]), *sections])
+    if json:
+        checks = [{"paper": each.paper, **vars(row), "verdict": row.verdict} for each in papers for row in each.checks]
+        print_json({"checks": checks, "page": page})
+        return
+    for each in papers:
+        print(each.paper)
+        print_table(**vars(each.table()))
+        print()
+    print(f"{VERDICTS}\nPage: {page}")

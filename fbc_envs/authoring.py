@@ -1,0 +1,24 @@
+"""What a plant or a task outside this package is written with."""
+
+from fbc_envs.compiling import kernel
+from fbc_envs.draws import normal, uniform
+from fbc_envs.parameters import Parameters, parameter
+from fbc_envs.plant import Input, Plant
+from fbc_envs.signals import Panel, Signal, Signals
+from fbc_envs.task import Kernels, Outcome, Task
+
+__all__ = [
+    "Input",
+    "Kernels",
+    "Outcome",
+    "Panel",
+    "Parameters",
+    "Plant",
+    "Signal",
+    "Signals",
+    "Task",
+    "kernel",
+    "normal",
+    "parameter",
+    "uniform",
+]

@@ -1,0 +1,113 @@
+import json
+from pathlib import Path
+
+import pytest
+
+import baselines
+import fbc_envs
+from leaderboards.records import read_records
+
+AGENTS = """
+import numpy as np
+
+class Agent:
+    def __init__(self, task):
+        print("made for", task.id)
+    def predict(self, observation, state=None, episode_start=None, deterministic=True):
+        return 0.1 * observation[:, 2:3], state
+
+class Raises:
+    def predict(self, observation, state=None, episode_start=None):
+        raise KeyError("<b>oops</b>")
+
+def function(observation):
+    return 0.1 * observation[2:3]
+
+def nan(observation):
+    return [np.nan]
+
+def wide(observation):
+    return np.zeros(3)
+"""
+QUICK = ("bench", "BoilerServo", "--episodes", 6)
+
+
+def by_controller(printed):
+    return {row["controller"]: row for row in printed.json["results"]}
+
+
+def test_it_ranks_every_shipped_controller_on_test_episodes(fbc):
+    rows = by_controller(fbc(*QUICK, "--json"))
+    assert set(rows) == set(baselines.controllers("BoilerServo")) >= {"imc-pid", "imc-pid-tuned", "pi", "ppo"}
+    assert [row["score"] for row in rows.values()] == sorted(row["score"] for row in rows.values())
+    pi, reference = (
+        fbc_envs.evaluate(baselines.make(name, "BoilerServo"), "BoilerServo", "test", 6) for name in ("pi", "imc-pid")
+    )
+    row = rows["pi"]
+    assert (row["task"], row["split"], rows["imc-pid"]["score"]) == ("fbc/BoilerServo-v0", "test", 1)
+    assert [row[key] for key in ("cost", "score", "travel", "violations", "trips")] == pytest.approx(
+        [pi.cost.mean(), pi.cost.mean() / reference.cost.mean(), pi.travel.mean(), 0, 0]
+    )
+    assert row["ci"][0] < row["score"] < row["ci"][1]
+    stored = {(each.controller, each.split): each for each in read_records("fbc-results/results")}
+    assert stored["pi", "test"].cost[0] == pytest.approx(pi.cost)
+    assert row["shift_score"] == stored["pi", "shift"].costs.mean() / stored["imc-pid", "shift"].costs.mean()
+
+
+def test_the_table_says_how_many_episodes_it_ran(fbc):
+    printed = fbc(*QUICK, "--controller", "pid")
+    assert "6 test episodes" in printed.out and "95 % interval" in printed.out and printed.err == ""
+
+
+def test_a_users_policies_join_the_table_and_their_failures_are_named(fbc):
+    Path("my.py").write_text(AGENTS)
+    names = ["Agent", "function", "Raises", "nan", "wide"]
+    printed = fbc(*QUICK, "--controller", "pi", *(f"--policy=my.py:{name}" for name in names), "--json")
+    rows = by_controller(printed)
+    assert set(rows) == {"imc-pid", "pi", "my.py:Agent", "my.py:function"}
+    assert rows["my.py:Agent"]["cost"] == rows["my.py:function"]["cost"]
+    failures = {each["controller"]: each["error"] for each in printed.json["failures"]}
+    for name, cause in {"Raises": "KeyError", "nan": "NaN", "wide": "shape"}.items():
+        assert cause in failures[f"my.py:{name}"] and f"my.py:{name} failed" in printed.err
+    assert "<b>oops" not in Path("fbc-results/report.html").read_text(encoding="utf-8")
+
+
+def test_an_sb3_model_runs_behind_its_normalisation(fbc):
+    sb3 = pytest.importorskip("stable_baselines3")
+    from fbc_envs.sb3 import make_vec_env
+
+    venv = sb3.common.vec_env.VecNormalize(make_vec_env("BoilerServo", 4, seed=0))
+    model = sb3.PPO("MlpPolicy", venv, n_steps=32, n_epochs=1, seed=0).learn(128)
+    model.save("model.zip"), venv.save("stats.pkl")
+    expected = fbc_envs.evaluate(
+        lambda seen: model.predict(venv.normalize_obs(seen[:, :]), deterministic=True)[0], "BoilerServo", "test", 6
+    )
+    printed = fbc(*QUICK, "--controller", "pi", "--policy", "model.zip", "--normalization", "stats.pkl", "--json")
+    assert by_controller(printed)["model.zip"]["cost"] == pytest.approx(expected.cost.mean())
+
+
+def test_a_trained_actor_and_a_settings_file_find_their_task(fbc):
+    pytest.importorskip("stable_baselines3")
+    trained = fbc("train", "BoilerServo", "--steps", 2000, "--hyper", "envs=8", "--json").json
+    settings = {"format": "fbc-envs/settings", "version": 1, "task": "fbc/BoilerServo-v0", "controller": "imc-pid"}
+    Path("slow.json").write_text(json.dumps(settings | {"settings": {"lambda": 150}}), encoding="utf-16")
+    named = ("--policy", trained["actor"], "--controller", "slow.json")
+    rows = by_controller(fbc("bench", *named, "--split", "validation", "--episodes", 100, "--json"))
+    assert {row["task"] for row in rows.values()} == {"fbc/BoilerServo-v0"}
+    assert rows["BoilerServo-v0-ppo-seed0.npz"]["score"] == pytest.approx(trained["score"])
+    assert rows["slow.json"]["verdict"] == "loss"
+
+
+def test_settings_never_run_code_that_the_user_did_not_name(fbc):
+    Path("evil.py").write_text("open('ran', 'w').close()")
+    settings = {"format": "fbc-envs/settings", "version": 1, "task": "fbc/BoilerServo-v0", "settings": {}}
+    Path("theirs.json").write_text(json.dumps(settings | {"controller": "evil.py:Class"}))
+    printed = fbc(*QUICK, "--controller", "theirs.json")
+    assert printed.status == 2 and "--policy evil.py:Class" in printed.err and not Path("ran").exists()
+
+
+def test_a_changed_task_is_marked_and_one_episode_has_no_interval(fbc):
+    row = by_controller(fbc("bench", "BoilerServo", "--controller", "pi", "--cost", "iae", "--episodes", 1, "--json"))[
+        "pi"
+    ]
+    assert row["comparable"] is False and row["ci"] == [None, None]

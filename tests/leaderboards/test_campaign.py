@@ -1,0 +1,72 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+import fbc_envs
+from leaderboards import checking
+from leaderboards.records import read_records
+
+TASK = "fbc/SolarBedClouds-v0"
+
+
+@pytest.mark.parametrize("task_id", fbc_envs.task_ids())
+def test_the_committed_records_come_back(fbc, task_id):
+    checked = fbc("bench", task_id, "--check", "--json").json
+    stored = [record for record in read_records() if record.task == task_id]
+    assert checked == {"checked": len(stored), "mismatches": []}
+    assert min(len(record.cost[0]) for record in stored) >= 100
+
+
+def test_the_check_finds_what_was_changed(fbc):
+    assert fbc("leaderboard", TASK, "--stage", "evaluate", "--episodes", 3, "--out", "board").status == 0
+    folder = Path("board/leaderboards/results")
+    assert checking.check([TASK], ["pi", "pid"], folder) == (4, [])
+
+    def problems(name, change):
+        path = folder / "SolarBedClouds-v0" / name
+        original = path.read_text()
+        document = json.loads(original)
+        path.write_text(json.dumps(change(document) or document))
+        try:
+            return "\n".join(checking.check([TASK], ["pi", "pid"], folder)[1])
+        finally:
+            path.write_text(original)
+
+    def one_episode(document):
+        document["cost"][0][2] *= 1.001
+
+    assert "pid shift: cost[0, 2]" in problems("pid.shift.json", one_episode)
+    assert "fingerprint" in problems("pi.test.json", lambda document: document | {"fingerprint": "0"})
+    assert "not the one that its records give" in problems("pi.test.json", lambda d: d | {"decision_seconds": 1})
+    (folder / "SolarBedClouds-v0" / "mpc.test.json").unlink()
+    assert checking.check([TASK], ["pi"], folder)[1] == [f"{TASK} mpc test: there is no record"]
+
+
+def test_a_mismatch_is_exit_status_1(fbc, monkeypatch):
+    monkeypatch.setattr("baselines.pid.PI.feed_forward", lambda self, seen: 1e-7 * seen[:, 0])
+    printed = fbc("bench", TASK, "--controller", "pi", "--check")
+    assert printed.status == 1 and "pi test: cost" in printed.out
+
+
+def test_a_killed_campaign_keeps_its_finished_jobs_and_ends_complete(fbc):
+    pytest.importorskip("stable_baselines3")
+    arguments = ["leaderboard", TASK, "--budget", "0.002", "--seeds", "1", "--episodes", "2", "--out", "board"]
+    shipped = Path("board/baselines/shipped/SolarBedClouds-v0")
+    script = "from fbc_cli.main import main; main()"
+    with subprocess.Popen([sys.executable, "-c", script, *arguments, "--jobs", "2"]) as campaign:
+        while len(list(shipped.glob("*.json"))) < 4 and campaign.poll() is None:
+            time.sleep(0.05)
+        os.kill(campaign.pid, signal.SIGKILL)
+    assert campaign.returncode == -signal.SIGKILL
+    finished = {path: path.stat().st_mtime_ns for path in shipped.glob("*.json")}
+    rows = fbc(*arguments, "--json").json["results"]
+    assert {path: path.stat().st_mtime_ns for path in finished} == finished
+    assert {row["controller"] for row in rows} >= {"pi", "pi-tuned", "pi-ff", "mpc", "ppo", "residual-ppo", "sac"}
+    assert "| pi-ff |" in Path("board/leaderboards/README.md").read_text(encoding="utf-8")
+    assert fbc(*arguments, "--json").json["jobs_run"] == 0
