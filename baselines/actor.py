@@ -21,7 +21,11 @@ from fbc_envs.task import Task
 
 VERSION = 1
 MAX_BYTES = 256 << 20
-_ACTIVATIONS = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0), "clip": lambda x: np.clip(x, -1, 1)}
+_ACTIVATIONS: dict[str, Any] = {
+    "tanh": np.tanh,
+    "relu": lambda x: np.maximum(x, 0),
+    "clip": lambda x: np.clip(x, -1, 1),
+}
 
 
 @dataclass(frozen=True)
@@ -122,6 +126,7 @@ def _opened(source: PathLike | io.BytesIO) -> Iterator[tuple[dict[str, Any], Any
     """An actor's header and arrays. Whatever goes wrong while they are read is told as a fault of the file."""
     try:
         with np.lib.npyio.NpzFile(source, allow_pickle=False) as stored:  # type: ignore[arg-type]
+            assert stored.zip is not None
             if sum(member.file_size for member in stored.zip.infolist()) > MAX_BYTES:
                 raise InputError(f"{source} unpacks to more than {MAX_BYTES >> 20} MiB, the limit for an actor")
             yield check_stamp(json.loads(stored["header"].tobytes()), "actor", VERSION, source), stored

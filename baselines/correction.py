@@ -37,7 +37,7 @@ def corrected(proposal: Floats, correction: Floats, bound: float) -> Floats:
     return np.minimum(np.maximum(proposal + np.float32(bound) * clipped, -1), 1)
 
 
-def _widened(observations: Any, actions: Any) -> Box:
+def _widened(observations: Any, actions: Any) -> Any:
     return Box(np.concatenate([observations.low, actions.low]), np.concatenate([observations.high, actions.high]))
 
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from baselines.controller import Memory, Range
-from baselines.pid import LoopController, loop_rule, winds_up
+from baselines.pid import PI, LoopController, winds_up
 from fbc_envs.compiling import compiled, kernel
 from fbc_envs.records import Array
 from fbc_envs.task import Task
@@ -67,31 +67,31 @@ def _act(scales: tuple[float, ...], linear: bool, memory: Array, error: Array, l
 
 
 class FuzzyPI(LoopController):
-    """`fuzzy-pi`: fuel = first fuel + output_scale × surface(error_scale × error, integral_scale × ∫ error)."""
+    """`fuzzy-pi`: fuel = first fuel + output_scale × surface(error scale × error, integral scale × ∫ error).
+
+    The three scale factors are set through the PI that the linear surface would be: the error scale is
+    `kp` / `output_scale`, and the integral scale is that over `ti`. So `output_scale` alone decides how much of the
+    surface's curvature the loop meets. In the raw factors the good settings lie on a thin ridge that a search misses.
+    """
 
     linear: ClassVar[bool] = False
 
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
-        # The paper prints no scale factors. These give the linear surface the analytic PI's gains, with an output of
-        # 100 spanning the feeder.
-        rule, output = loop_rule(task), 2 * task.actions["fuel"].scale / UNIVERSE
-        error = abs(rule.kp) / output
-        return {"error_scale": error, "integral_scale": error / rule.ti, "output_scale": output}
+        # The paper prints no scale factors. With these an output of 100 spans the feeder.
+        return {**PI.defaults(task), "output_scale": 2 * task.actions["fuel"].scale / UNIVERSE}
 
     @classmethod
     def search_space(cls, task: Task) -> dict[str, Range]:
-        factors = {"error_scale": 20, "integral_scale": 50, "output_scale": 20}
-        return {name: Range.around(value, factors[name]) for name, value in cls.defaults(task).items()}
+        # Above this range the integral never leaves the surface's dead band, and the plateau would trap a search.
+        return {**PI.search_space(task), "output_scale": Range.around(cls.defaults(task)["output_scale"] / 5, 10)}
 
     def prepare(self) -> None:
         super().prepare()
         self.require_positive(*self.settings)
-        self._scales = (
-            self.settings["error_scale"],
-            self.settings["integral_scale"] * self.task.period,
-            self.settings["output_scale"] * self.direction,
-        )
+        output_scale = self.settings["output_scale"]
+        error_scale = self.settings["kp"] / output_scale
+        self._scales = error_scale, error_scale * self.task.period / self.settings["ti"], output_scale * self.direction
 
     def start(self, seen: Array) -> Memory:
         return np.column_stack([np.zeros(len(seen)), seen[:, self.fuel_column]])

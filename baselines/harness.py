@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from baselines.registry import controller_class
 from baselines.correction import Floats, corrected
+from baselines.registry import controller_class
 from fbc_envs.errors import whole_number
 from fbc_envs.parameters import finite_number
 from fbc_envs.task import Task

@@ -133,7 +133,8 @@ def main() -> None:
     many = {size: race({name: vector(name, size) for name in ["CartPole-v1", *tasks]}, rounds) for size in SIZES}
     pendulum, cartpole = alone["Pendulum-v1"], many[1024]["CartPole-v1"]
     table(
-        f"Against Pendulum-v1 ({pendulum * 1e6:.1f} µs a step) and 1024 CartPole-v1 ({1024e-6 / cartpole:.1f} M steps/s):",
+        f"Against Pendulum-v1 ({pendulum * 1e6:.1f} µs a step)"
+        f" and 1024 CartPole-v1 ({1024e-6 / cartpole:.1f} M steps/s):",
         ["task", "`gym.make`, µs a step", "× Pendulum", "1024 environments, M steps/s", "× CartPole"],
         [
             [

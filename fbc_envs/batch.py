@@ -25,7 +25,7 @@ def _word(text: str) -> int:
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8], "little")
 
 
-def spaces(task: Task) -> tuple[Box, Box]:
+def spaces(task: Task) -> tuple[Any, Any]:
     """One environment's observation and action space."""
     bound = task.observations.bound.astype(np.float32)
     return Box(-bound, bound, dtype=np.float32), Box(-1.0, 1.0, (len(task.actions),), np.float32)

@@ -81,8 +81,7 @@ class Plant(ABC, Generic[P]):
             place = names.index(name)
             value, allowed = finite_number(name, given), self.inputs[place]
             if not allowed.low <= value <= allowed.high:
-                raise InputError(
-                    f"{name} = {value:g} {allowed.unit} is outside the model's range, {allowed.low:g} to {allowed.high:g}"
-                )
+                span = f"{allowed.low:g} to {allowed.high:g}"
+                raise InputError(f"{name} = {value:g} {allowed.unit} is outside the model's range, {span}")
             vector[place] = value
         return vector

@@ -11,7 +11,7 @@ from fbc_envs.errors import InputError, nearest
 from fbc_envs.records import Array
 from fbc_envs.signals import Panel
 
-METADATA = {"render_modes": ["rgb_array"], "render_fps": 30}
+METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 30}
 MAX_RENDERED = 256
 _WIDTH, _PANEL_HEIGHT, _LEFT, _RIGHT, _TITLE = 640, 128, 64, 624, 32
 _SIGNAL, _TARGET, _LIMIT, _FRAME = "#0072b2", "#000000", "#d55e00", "#bbbbbb"

@@ -64,7 +64,7 @@ class Signals:
 
     def scaled(self, physical: NDArray[Any] | Sequence[float]) -> NDArray[np.float32]:
         """Physical values, one vector or a batch, as an environment shows or takes them."""
-        unclipped = (physical - self.centre) / self.scale  # type: ignore[operator]
+        unclipped = (physical - self.centre) / self.scale
         return np.minimum(np.maximum(unclipped, -self.bound), self.bound).astype(np.float32)
 
 

@@ -19,6 +19,7 @@ from leaderboards.records import ResultRecord, read_records, record_path
 from leaderboards.tables import leaderboard_text
 from tuning import shipping
 from tuning.recipes import learners, recipe
+from tuning.study import TRIALS
 from tuning.training import require_rl, train
 from tuning.workers import run_jobs
 
@@ -83,7 +84,7 @@ class Campaign:
         """Do one job."""
         work = self.out / ".campaign"
         if job.stage == "tune":
-            trials = max(round(self.budget * shipping.TRIALS), 2)
+            trials = max(round(self.budget * TRIALS), 2)
             shipping.tune_row(job.task, job.controller, self.shipped, work, trials=trials)
         elif job.stage == "train":
             steps = max(round(self.budget * recipe(job.task, job.controller).steps), 1)

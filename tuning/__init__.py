@@ -4,14 +4,22 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from tuning.learner_study import LearnerObjective, tune_learner
     from tuning.objective import Objective
     from tuning.study import Tuned, tune
     from tuning.training import train
 
-__all__ = ["Objective", "Tuned", "train", "tune"]
+__all__ = ["LearnerObjective", "Objective", "Tuned", "train", "tune", "tune_learner"]
 
 # Each loads on first use, so that reading a log does not wait for Optuna.
-_MODULES = {"Objective": "objective", "Tuned": "study", "train": "training", "tune": "study"}
+_MODULES = {
+    "LearnerObjective": "learner_study",
+    "Objective": "objective",
+    "Tuned": "study",
+    "train": "training",
+    "tune": "study",
+    "tune_learner": "learner_study",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -71,10 +71,66 @@ class Recipe:
 _SAC: dict[str, Any] = {"steps": 500_000, "envs": 32, "batch": 256, "learning_rate": 2e-3, "normalize": False}
 
 # What differs from the defaults: for every learner on the task, then for one.
-_BY_TASK: dict[str, dict[str, dict[str, Any]]] = {}
+_CFB: dict[str, Any] = {"frames": 2, "log_std": -2.0, "gamma": 0.9, "compression": 1.0, "normalize": False}
+_GRATE: dict[str, Any] = {"depth": 0, "repeat": 4, "normalize": False}
+_BY_TASK: dict[str, dict[str, dict[str, Any]]] = {
+    "fbc/SolarBedServo-v0": {
+        "all": {"repeat": 2, "compression": 0.3, "normalize": False, "log_std": -1.5},
+        "ppo": {"steps": 6_000_000},
+        "residual-ppo": {"bound": 1.0},
+    },
+    "fbc/SolarBedClouds-v0": {
+        "all": {"compression": 10.0, "gamma": 0.9, "frames": 2, "normalize": False},
+        "ppo": {"steps": 3_000_000},
+        "residual-ppo": {"steps": 2_000_000, "bound": 0.5},
+        "sac": {"steps": 300_000, "compression": 1.0, "gamma": 0.93},
+    },
+    "fbc/BoilerServo-v0": {
+        "all": {"repeat": 2, "compression": 3.0, "gamma": 0.96, "frames": 2, "gae_lambda": 0.95},
+        "ppo": {"steps": 8_000_000, "log_std": -0.7},
+        "residual-ppo": {"bound": 1.0, "log_std": -1.5},
+        "sac": {"steps": 900_000, "repeat": 3, "compression": 1.0},
+    },
+    "fbc/BoilerFuelChange-v0": {
+        "all": {"repeat": 3, "compression": 3.0, "log_std": -2.0, "frames": 4},
+        "ppo": {"steps": 12_000_000},
+        "residual-ppo": {"steps": 6_000_000},
+    },
+    "fbc/CfbAirTrim-v0": {
+        "all": {**_CFB, "repeat": 5},
+        "ppo": {"steps": 8_000_000},
+        "residual-ppo": {"steps": 5_000_000},
+        "sac": {"steps": 1_500_000},
+    },
+    "fbc/CfbLoadFollow-v0": {
+        "all": {**_CFB, "repeat": 4},
+        "ppo": {"steps": 8_000_000},
+        "residual-ppo": {"steps": 5_000_000},
+    },
+    "fbc/IncineratorLinear-v0": {
+        "all": {
+            **_GRATE,
+            **{"horizon": 400, "log_std": -3.0, "gamma": 0.985, "compression": 1.0},
+            **{"learning_rate": 3e-3, "gae_lambda": 0.97, "rollout": 64, "envs": 128},
+        },
+        "ppo": {"steps": 8_000_000},
+        "residual-ppo": {"steps": 2_000_000, "bound": 0.05},
+        "sac": {"steps": 1_200_000},
+    },
+    "fbc/Incinerator-v0": {
+        "all": {**_GRATE, "horizon": 600, "log_std": -2.5, "gamma": 0.98, "learning_rate": 1e-3, "compression": 0.3},
+        "ppo": {"steps": 12_000_000},
+        "residual-ppo": {"steps": 6_000_000},
+    },
+}
 
 # The classical controller of least `validation` cost: what `residual-ppo` corrects and learning curves are held to.
-CLASSICAL: dict[str, str] = {}
+CLASSICAL = {
+    "fbc/SolarBedServo-v0": "pid",
+    "fbc/SolarBedClouds-v0": "pi-ff",
+    "fbc/BoilerServo-v0": "pid",
+    "fbc/BoilerFuelChange-v0": "pid",
+}
 
 
 def recipe(task_id: str, algo: str, hyper: Mapping[str, Any] | None = None) -> Recipe:

@@ -138,7 +138,8 @@ class Database(Storage):
     def __init__(self, text: str) -> None:
         import sqlalchemy
 
-        self._shown, self._engine = redacted(text), None
+        self._shown = redacted(text)
+        self._engine: sqlalchemy.Engine | None = None
         try:
             url = sqlalchemy.make_url(re.sub(r"^postgres(ql)?://", "postgresql+psycopg://", text))
             if "@" in f"{url.host}{url.database}" and url.get_backend_name() != "sqlite":

@@ -23,7 +23,7 @@ CONNECT_SECONDS = 5
 def run_jobs(
     function: Callable[[Item], Answer], items: Iterable[Item], *, jobs: int = 1, scheduler: str | None = None
 ) -> Generator[tuple[Item, Answer], None, None]:
-    """`(item, function(item))` for every item, as each finishes. An item is drawn only when a worker is about to be free.
+    """`(item, function(item))` for every item, as each finishes. Items are drawn as workers come free.
 
     With more than one job, or a scheduler, the function, the items and the answers must pickle. Dask runs an item
     again if its worker dies. Local workers end with this iterator, or with this process, however that ends.
@@ -106,6 +106,7 @@ def _on_cluster(
     if importlib.util.find_spec("distributed") is None:
         raise InputError('--scheduler needs Dask; in the checkout, run: pip install ".[cluster]"')
     import distributed
+    from distributed.comm.core import CommClosedError
 
     if "@" in address or not address.strip():
         raise InputError("a scheduler's address is tcp://HOST:PORT or tls://HOST:PORT, with no user or password")
@@ -128,7 +129,7 @@ def _on_cluster(
             raise InputError(f"the Dask scheduler at {address} has no workers") from None
         try:
             yield from _finished(items, submit, wait, lambda: sum(client.nthreads().values()) + 1)
-        except (distributed.KilledWorker, distributed.CancelledError, distributed.comm.CommClosedError) as error:
+        except (distributed.KilledWorker, distributed.CancelledError, CommClosedError) as error:
             raise InputError(
                 f"the cluster at {address} dropped the work ({type(error).__name__})."
                 " Finished work is kept, and the same command goes on from it"

@@ -1,0 +1,67 @@
+"""On-line estimation of ARX models with several inputs, one model for each episode of a batch:
+
+    A(q) y = Σ over inputs of B(q) u + e
+
+Both sides are divided by a fixed polynomial, a chain of lags L₁, L₂, ... that guesses at A. The model then reads
+
+    y = Σₖ αₖ (L₁ ... Lₖ) y + Σ over inputs of (β₀ u + Σₖ βₖ (L₁ ... Lₖ) u)
+
+with the same freedom as before. But noise on y is smoothed before it becomes a regressor, where it would bias the
+static gain, and each lag passes a constant unchanged, so B(1) / A(1) = Σ β / (1 - Σ α).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from baselines.controller import Memory
+from fbc_envs.records import Array
+
+_LEAST_RIDGE = 1e-9  # keeps the equations solvable when an input never moves
+
+
+@dataclass(frozen=True)
+class Arx:
+    """Least squares that forgets, kept as normal equations, with every coefficient pulled towards zero.
+
+    Unlike a covariance matrix, the normal equations only fade when nothing moves, and the gains then fade with them.
+    """
+
+    inputs: int
+    poles: tuple[float, ...]
+    """Of the chain of lags. Their number is the model's order."""
+    forgetting: float
+    """The weight that a sample keeps from one update to the next."""
+    output_ridge: float
+    input_ridge: float
+    least_denominator: float
+    """1 - Σ α counts as at least this, so a model near an integrator, or an unstable one, gives a bounded gain."""
+
+    @property
+    def layout(self) -> np.dtype[np.void]:
+        """One episode's memory, which starts as zeros. `chain` has a row for the output, then one for each input."""
+        order = len(self.poles)
+        size = order + self.inputs * (order + 1)
+        return np.dtype(
+            [("chain", float, (1 + self.inputs, 1 + order)), ("normal", float, (size, size)), ("moment", float, size)]
+        )
+
+    def update(self, memory: Memory, inputs: Array, output: Array, weight: Array | float = 1.0) -> None:
+        """Take in one sample for each episode: inputs (episode, input), and the output that they led to."""
+        chain = memory["chain"]
+        for place, pole in enumerate(self.poles):  # The head of the chain still holds the last sample.
+            chain[:, :, place + 1] += (1 - pole) * (chain[:, :, place] - chain[:, :, place + 1])
+        chain[:, 0, 0], chain[:, 1:, 0] = output, inputs
+        regressors = chain.reshape(len(memory), -1)[:, 1:]
+        weighted = regressors * np.reshape(weight, (-1, 1))
+        memory["normal"] = self.forgetting * memory["normal"] + weighted[:, :, None] * regressors[:, None, :]
+        memory["moment"] = self.forgetting * memory["moment"] + weighted * output[:, None]
+
+    def static_gains(self, memory: Memory) -> Array:
+        """B(1) / A(1) for each episode and input (Szentannai, equations 3 and 4)."""
+        order = len(self.poles)
+        ridges = np.repeat([self.output_ridge, self.input_ridge], [order, self.inputs * (order + 1)])
+        ridge = np.diag(np.maximum(ridges, _LEAST_RIDGE))
+        fitted = np.linalg.solve(memory["normal"] + ridge, memory["moment"][:, :, None])[:, :, 0]
+        denominator = np.maximum(1 - fitted[:, :order].sum(axis=1), self.least_denominator)
+        return fitted[:, order:].reshape(len(memory), self.inputs, -1).sum(axis=2) / denominator[:, None]

@@ -1,0 +1,42 @@
+import itertools
+import math
+import multiprocessing
+import os
+import socket
+
+import pytest
+
+from fbc_envs import InputError
+from tuning.workers import run_jobs
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_items_are_drawn_as_needed_and_workers_end_with_the_iterator(jobs):
+    items = itertools.count()
+    results = run_jobs(math.factorial, items, jobs=jobs)
+    answers = dict(itertools.islice(results, 6))
+    results.close()
+    assert len(answers) == 6 and all(answer == math.factorial(item) for item, answer in answers.items())
+    assert next(items) <= 6 + jobs and not multiprocessing.active_children()
+
+
+def test_a_workers_exception_reaches_the_caller():
+    with pytest.raises(ValueError, match="negative"):
+        list(run_jobs(math.factorial, [3, -1], jobs=2))
+
+
+def test_a_dead_worker_is_an_error_and_no_hang():
+    with pytest.raises(InputError, match="worker process died"):
+        list(run_jobs(os._exit, [1], jobs=2))
+
+
+@pytest.mark.parametrize("listening", [False, True])
+def test_a_refusing_or_silent_scheduler_is_given_up(monkeypatch, listening):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("tuning.workers.CONNECT_SECONDS", 0.5)
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        if listening:
+            held.listen()
+        with pytest.raises(InputError, match="cannot reach the Dask scheduler"):
+            list(run_jobs(abs, [1], scheduler=f"tcp://127.0.0.1:{held.getsockname()[1]}"))
