@@ -130,6 +130,10 @@ CLASSICAL = {
     "fbc/SolarBedClouds-v0": "pi-ff",
     "fbc/BoilerServo-v0": "pid",
     "fbc/BoilerFuelChange-v0": "pid",
+    "fbc/CfbAirTrim-v0": "extremum-seeking",
+    "fbc/CfbLoadFollow-v0": "extremum-seeking",
+    "fbc/IncineratorLinear-v0": "lqr",
+    "fbc/Incinerator-v0": "lqr-tuned",
 }
 
 
