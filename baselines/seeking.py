@@ -59,7 +59,7 @@ class Seeker(Controller):
     def search_space(cls, task: Task) -> dict[str, Range]:
         space = {
             **_BY_DIRECTION,
-            "period": Range(1200.0, 40000.0, log=True),
+            "period": Range(600.0, 40000.0, log=True),
             "washout": Range(40.0, 5000.0, log=True),
             "surprise": Range(0.002, 2.0, log=True),
         }

@@ -11,11 +11,11 @@ import numpy as np
 
 import baselines
 from baselines.registry import controller_class
-from fbc_envs import cfb, evaluate, make_task
+from fbc_envs import evaluate, make_task
 from fbc_envs.evaluation import Policy
 from fbc_envs.task import Task
-from fbc_envs.tasks.cfb_air_trim import PAPER_LOAD, PAPER_STARTS
-from leaderboards.papers.szentannai import CHANGED_PLANT, SETTLED_STEPS
+from fbc_envs.tasks.cfb_air_trim import PAPER_STARTS
+from tuning.seeking_study import paper_searches
 
 SEEKERS = ("extremum-seeking", "extremum-seeking-sine")
 
@@ -48,8 +48,7 @@ def main() -> None:
     task, runs = make_task("CfbAirTrim", split="validation", scenario="paper"), 16 * len(PAPER_STARTS)
     print("Bild 10: K over the last two hours, above the optimum's")
     for name in SEEKERS:
-        costs = evaluate(make(name, task), task, episodes=runs, record=runs).trajectories["cost"]
-        excess = costs[-SETTLED_STEPS:].mean(axis=0) / cfb.optimum(PAPER_LOAD, CHANGED_PLANT).cost - 1
+        excess, _ = paper_searches(make(name, task), "validation", runs)
         by_start = ", ".join(f"{each:.1%}" for each in excess.reshape(-1, len(PAPER_STARTS)).mean(axis=0))
         print(
             f"  {name:22} by start {by_start}; worst {excess.max():.1%}; within 5 %: {np.sum(excess < 0.05)} of {runs}"

@@ -92,7 +92,8 @@ def contender(spec: str, task: Task, trusted: Sequence[str] = (), normalization:
 
 def _instance(found: Any, task: Task) -> Any:
     """A class is made with the task if it asks for one; a function or an object is the policy itself."""
-    if not inspect.isclass(found):
+    is_class = isinstance(found, type)
+    if not is_class:
         return found
     parameters = inspect.signature(found).parameters
     plain = [each for each in parameters.values() if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]

@@ -94,7 +94,7 @@ _BY_TASK: dict[str, dict[str, dict[str, Any]]] = {
     "fbc/BoilerFuelChange-v0": {
         "all": {"repeat": 3, "compression": 3.0, "log_std": -2.0, "frames": 4},
         "ppo": {"steps": 12_000_000},
-        "residual-ppo": {"steps": 6_000_000},
+        "residual-ppo": {"steps": 9_000_000, "bound": 0.5},
     },
     "fbc/CfbAirTrim-v0": {
         "all": {**_CFB, "repeat": 5},
@@ -118,9 +118,13 @@ _BY_TASK: dict[str, dict[str, dict[str, Any]]] = {
         "sac": {"steps": 1_200_000},
     },
     "fbc/Incinerator-v0": {
-        "all": {**_GRATE, "horizon": 600, "log_std": -2.5, "gamma": 0.98, "learning_rate": 1e-3, "compression": 0.3},
-        "ppo": {"steps": 12_000_000},
-        "residual-ppo": {"steps": 6_000_000},
+        "all": {
+            **_GRATE,
+            **{"horizon": 600, "log_std": -1.5, "gamma": 0.99, "compression": 0.1},
+            **{"learning_rate": 1e-3, "gae_lambda": 0.97, "rollout": 128, "envs": 64},
+        },
+        "ppo": {"steps": 24_000_000},
+        "residual-ppo": {"steps": 8_000_000},
     },
 }
 

@@ -9,6 +9,7 @@ from baselines.settings_file import SettingsFile
 from fbc_envs.errors import nearest
 from fbc_envs.files import PathLike
 from fbc_envs.registry import full_id, make_task, short_name, task_ids
+from tuning import seeking_study
 from tuning.objective import Objective
 from tuning.study import TRIALS, tune
 
@@ -30,7 +31,9 @@ def tune_row(task_id: str, row: str, root: Path, work_folder: PathLike, trials: 
         task = make_task(task, cost="iae")
     elif row not in rows(task.id):
         raise nearest(f"tuned row of {task.id}", row, rows(task.id))
-    objective, trials = Objective(task, row, episodes=EPISODES), trials or TRIALS
+    seeking = (task.id, row) == (seeking_study.TASK, seeking_study.CONTROLLER)
+    objective = (seeking_study.SeekingObjective if seeking else Objective)(task, row, episodes=EPISODES)
+    trials = trials or TRIALS
     # A changed task, range or controller gets a new study, where the old one would refuse to go on, or mislead.
     behaviour = [objective.identity(), trials, f"{objective.measure(objective.first_trial).cost:.9g}"]
     name = f"{short_name(task.id)}-{row}-{hashlib.sha256(json.dumps(behaviour).encode()).hexdigest()[:8]}"

@@ -4,8 +4,8 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from baselines.extremum_seeking import ExtremumSeeking
-from fbc_envs import cfb, evaluate, make_task
+import baselines
+from fbc_envs import cfb
 from fbc_envs.plants.cfb import Cfb
 from fbc_envs.records import Array
 from fbc_envs.tasks.cfb import CURVE_LOADS
@@ -13,13 +13,13 @@ from fbc_envs.tasks.cfb_air_trim import PAPER_CHANGE, PAPER_LOAD, PAPER_STARTS
 from fbc_envs.tasks.cfb_optimum import AIR_PER_COAL, PRIMARY_SHARE
 from leaderboards.page import PALETTE
 from leaderboards.papers.check import Check, Reproduction
+from tuning.seeking_study import CONTROLLER, TASK, paper_searches
 
 # Fouling is nominally zero, so its share is its value.
 CHANGED_PLANT = {
     name: share if name == "fouling" else getattr(Cfb.nominal, name) * (1 + share)
     for name, share in PAPER_CHANGE.items()
 }
-SETTLED_STEPS = 240  # the last two hours
 _AIR_TITLE, _SHARE_TITLE = "total air (Nm³/s)", "primary share"
 _TERM_TITLES = ("primary air", "total air", "temperature", "CO", "NO")
 _DECADES = (-2, -1, 0, 1)
@@ -96,14 +96,8 @@ def load_curves() -> go.Figure:
     return figure.update_layout(title=title, height=680, showlegend=False, margin={"t": 90, "b": 70})
 
 
-def searches() -> dict[str, Array]:
-    """The trajectories of `extremum-seeking`, at its default settings, from each start of the `paper` scenario."""
-    task = make_task("CfbAirTrim", split="validation", scenario="paper")
-    return evaluate(ExtremumSeeking(task), task, episodes=len(PAPER_STARTS), record=len(PAPER_STARTS)).trajectories
-
-
 def search_paths(paths: dict[str, Array]) -> go.Figure:
-    """Bild 10: those searches over the changed plant's cost."""
+    """Bild 10: searches from four starts over the changed plant's cost."""
     air, share, terms = surface(PAPER_LOAD, CHANGED_PLANT)
     figure = go.Figure(_contour(air, share, terms.sum(axis=0)))
     for start, colour in enumerate((*PALETTE[1:4], PALETTE[-1])):
@@ -124,8 +118,7 @@ def reproduce() -> Reproduction:
     fluidisation = primary + total
     curves = cfb.optimum(CURVE_LOADS)
     airs = curves.total_air * np.array([curves.primary_share, 1 - curves.primary_share])
-    paths = searches()
-    excess = 100 * (paths["cost"][-SETTLED_STEPS:].mean(axis=0) / cfb.optimum(PAPER_LOAD, CHANGED_PLANT).cost - 1)
+    excess, paths = paper_searches(baselines.make(CONTROLLER, TASK), "validation", len(PAPER_STARTS))
     power = float(loads[1]) * Cfb.nominal.heating_value / 1e6
     checks = [
         Check("Section 4: thermal power at 34 kg/s (MW)", 300.0, power, "calibration", abs(power / 300 - 1) < 0.05),
@@ -153,9 +146,9 @@ def reproduce() -> Reproduction:
         Check(
             "Bild 10: K over the last two hours, above the changed plant's least",
             "the search finds the optimum from several starts",
-            ", ".join(f"{each:.1f} %" for each in excess),
+            ", ".join(f"{100 * each:.1f} %" for each in excess),
             "likeness",
-            bool(excess.max() < 5),
+            bool(excess.max() < 0.05),
         ),
         Check(
             "Bild 3-4: the model against a real boiler", "validated on a 300 MWth boiler", None, "not modelled", None
