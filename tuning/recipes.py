@@ -71,13 +71,17 @@ class Recipe:
 _SAC: dict[str, Any] = {"steps": 500_000, "envs": 32, "batch": 256, "learning_rate": 2e-3, "normalize": False}
 
 # What differs from the defaults: for every learner on the task, then for one.
-_CFB: dict[str, Any] = {"frames": 2, "log_std": -2.0, "gamma": 0.9, "compression": 1.0, "normalize": False}
+_CFB: dict[str, Any] = {"frames": 3, "log_std": -2.0, "gamma": 0.9, "compression": 1.0, "normalize": False}
 _GRATE: dict[str, Any] = {"depth": 0, "repeat": 4, "normalize": False}
+_GRATE_SAC: dict[str, Any] = {
+    **{"steps": 2_500_000, "depth": 2, "horizon": 300},
+    **{"gamma": 0.96, "entropy": -4.0, "tau": 0.05, "compression": 3.0},
+}
 _BY_TASK: dict[str, dict[str, dict[str, Any]]] = {
     "fbc/SolarBedServo-v0": {
-        "all": {"repeat": 2, "compression": 0.3, "normalize": False, "log_std": -1.5},
-        "ppo": {"steps": 6_000_000},
-        "residual-ppo": {"bound": 1.0},
+        "all": {"compression": 0.3, "normalize": False, "log_std": -1.5},
+        "ppo": {"steps": 8_000_000, "gamma": 0.98, "gae_lambda": 0.95},
+        "residual-ppo": {"repeat": 2, "bound": 1.0},
     },
     "fbc/SolarBedClouds-v0": {
         "all": {"compression": 10.0, "gamma": 0.9, "frames": 2, "normalize": False},
@@ -99,13 +103,13 @@ _BY_TASK: dict[str, dict[str, dict[str, Any]]] = {
     "fbc/CfbAirTrim-v0": {
         "all": {**_CFB, "repeat": 5},
         "ppo": {"steps": 8_000_000},
-        "residual-ppo": {"steps": 5_000_000},
+        "residual-ppo": {"bound": 1.0},
         "sac": {"steps": 1_500_000},
     },
     "fbc/CfbLoadFollow-v0": {
         "all": {**_CFB, "repeat": 4},
         "ppo": {"steps": 8_000_000},
-        "residual-ppo": {"steps": 5_000_000},
+        "residual-ppo": {"bound": 1.0},
     },
     "fbc/IncineratorLinear-v0": {
         "all": {
@@ -115,16 +119,17 @@ _BY_TASK: dict[str, dict[str, dict[str, Any]]] = {
         },
         "ppo": {"steps": 8_000_000},
         "residual-ppo": {"steps": 2_000_000, "bound": 0.05},
-        "sac": {"steps": 1_200_000},
+        "sac": _GRATE_SAC,
     },
     "fbc/Incinerator-v0": {
         "all": {
             **_GRATE,
             **{"horizon": 600, "log_std": -1.5, "gamma": 0.99, "compression": 0.1},
-            **{"learning_rate": 1e-3, "gae_lambda": 0.97, "rollout": 128, "envs": 64},
+            **{"depth": 2, "learning_rate": 5e-4, "gae_lambda": 0.97, "rollout": 128, "envs": 64},
         },
         "ppo": {"steps": 24_000_000},
-        "residual-ppo": {"steps": 8_000_000},
+        "residual-ppo": {"steps": 12_000_000, "bound": 0.5},
+        "sac": {**_GRATE_SAC, "entropy": -3.0},
     },
 }
 
