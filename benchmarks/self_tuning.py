@@ -1,21 +1,21 @@
-"""What `self-tuning-pid` gains on BoilerFuelChange, at its default settings, on `validation` episodes.
+"""What `self-tuning-pid` gains on BoilerFuelChange, with the paper's alarm and as shipped, on `validation` episodes.
 
 Usage: python benchmarks/self_tuning.py
 """
 
-import time
 from typing import Any
 
 import numpy as np
 
+import baselines
 from baselines.controller import Memory
-from baselines.imc import ImcPID
 from baselines.self_tuning import SelfTuningPID
-from fbc_envs import evaluate, make_task
-from fbc_envs.tasks.boiler_fuel_change import PAPER_FUEL
+from fbc_envs import Task, evaluate, make_task
+from fbc_envs.records import Array
+from fbc_envs.tasks.boiler_fuel_change import PAPER_FUEL, BoilerFuelChange
 from leaderboards.statistics import compare
 
-EPISODES = 500
+EPISODES, FEW = 500, 100
 
 
 class Watched(SelfTuningPID):
@@ -26,30 +26,38 @@ class Watched(SelfTuningPID):
         return super().act(seen, memory)
 
 
-def main() -> None:
-    train, validation = (make_task("BoilerFuelChange", split=split) for split in ("train", "validation"))
-    best = min(range(40, 61), key=lambda each: evaluate(ImcPID(train, lambda_=each), train, None, EPISODES).cost.mean())
-    tuner = Watched(validation)
-    cost = evaluate(tuner, validation, episodes=EPISODES).cost
-    print(f"self-tuning-pid: mean ISE {cost.mean():,.0f} K² s, retuned in {np.mean(tuner.last['retunes'] > 0):.1%}")
-    for name, fixed in (
-        ("imc-pid", ImcPID(validation)),
-        (f"λ = {best}, best on train", ImcPID(validation, lambda_=best)),
-    ):
-        theirs = evaluate(fixed, validation, episodes=EPISODES).cost
-        ratio, low, high, _ = compared = compare(cost, theirs)
-        print(f"{name}: {theirs.mean():,.0f}; ratio {ratio:.3f} ({low:.3f} to {high:.3f}), {compared.verdict}")
-    before = time.process_time()
-    evaluate(tuner, validation, episodes=100)
-    print(f"100 episodes: {time.process_time() - before:.2f} s")
+class SameFuel(BoilerFuelChange):
+    """Only the heat input changes."""
 
-    paper = make_task(validation, scenario="paper")
-    tuner = Watched(paper)
-    cost, theirs = (evaluate(each, paper, episodes=100).cost.mean() for each in (tuner, ImcPID(paper)))
-    miss = np.abs(tuner.last["model"]["gain"] / (PAPER_FUEL[0] * paper.plant.parameters.gain) - 1)
-    print(f"paper scenario, 100 episodes: {np.sum(tuner.last['retunes'] > 0)} alarmed and retuned")
-    print(f"gain within 15 % in {np.sum(miss < 0.15)}, median miss {np.median(miss):.1%}")
-    print(f"ISE over imc-pid's: {cost / theirs:.2f}")
+    def setup(self) -> dict[str, Any]:
+        setup = super().setup()
+        return {**setup, "draw": {**setup["draw"], **dict.fromkeys(("gain", "t3", "dead_time"), (1.0, 1.0))}}
+
+
+def run(task: Task, episodes: int, settings: dict[str, float]) -> tuple[Array, Memory]:
+    tuner = Watched(task, **settings)
+    return evaluate(tuner, task, episodes=episodes).cost, tuner.last
+
+
+def main() -> None:
+    task = make_task("BoilerFuelChange", split="validation")
+    paper = make_task(task, scenario="paper")
+    for label, settings in (("defaults", {}), ("shipped", baselines.make("self-tuning-pid", task).settings)):
+        cost, state = run(task, EPISODES, settings)
+        print(f"{label}: mean ISE {cost.mean():,.0f} K² s, retuned in {np.mean(state['retunes'] > 0):.1%}")
+        for name in ("imc-pid", "imc-pid-tuned", "pid"):
+            paired = compare(cost, evaluate(baselines.make(name, task), task, episodes=EPISODES).cost)
+            print(f"  over {name}: {paired.ratio:.3f} ({paired.low:.3f} to {paired.high:.3f}), {paired.verdict}")
+        _, state = run(SameFuel(split="validation"), FEW, settings)
+        print(f"  unchanged boiler, {FEW} episodes: retuned in {np.sum(state['retunes'] > 0)}")
+        cost, state = run(paper, FEW, settings)
+        miss = np.abs(state["model"]["gain"] / (PAPER_FUEL[0] * paper.plant.parameters.gain) - 1)
+        fixed = evaluate(baselines.make("imc-pid", paper), paper, episodes=FEW).cost
+        print(
+            f"  paper scenario, {FEW} episodes: retuned in {np.sum(state['retunes'] > 0)}; gain within 15 % in"
+            f" {np.sum(miss < 0.15)}, median miss {np.median(miss):.1%};"
+            f" ISE over imc-pid's {cost.mean() / fixed.mean():.2f}"
+        )
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from fbc_envs.files import PathLike, write_file
 # Okabe and Ito's palette for colour-blind readers, less its yellow, which is faint on white.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _AXIS = {"gridcolor": "#e8e8e8", "linecolor": "#999", "zeroline": False, "automargin": True, "showline": True}
+_AXIS |= {"title": {"standoff": 10}}
 THEME = {
     "layout": {
         "colorway": PALETTE,

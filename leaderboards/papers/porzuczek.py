@@ -6,9 +6,9 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-import baselines
 from baselines.alarms import ALPHA, EWDEV_LIMIT, EWMA_LIMIT, indicators
-from baselines.imc import OVERSHOOT_LIMIT, optimal_lambda, step_response
+from baselines.imc import OVERSHOOT_LIMIT, ImcPID, optimal_lambda, step_response
+from baselines.self_tuning import SelfTuningPID
 from fbc_envs.evaluation import evaluate
 from fbc_envs.plants.boiler import BoilerParameters
 from fbc_envs.registry import make_task
@@ -35,7 +35,7 @@ def _optimisation() -> tuple[Check, go.Figure]:
     figure.update_layout(title=f"Fig. 4: a unit step against λ; the optimum is {best:.1f} s", showlegend=False)
     found = step_response(boiler, best, FINE_PERIOD)
     least = found.ise <= ise[overshoot <= OVERSHOOT_LIMIT].min() and found.overshoot <= OVERSHOOT_LIMIT + 1e-6
-    ours = f"λ = {best:.1f} s, ISE {found.ise:.1f} K² s, overshoot {found.overshoot:.1%}"
+    ours = f"λ = {best:.1f} s, ISE {found.ise:.1f} K² s, overshoot {100 * found.overshoot:.1f} %"
     return Check(
         "Fig. 4, the optimal λ", "least ISE within 5 % overshoot; no value printed", ours, "likeness", least
     ), figure
@@ -44,8 +44,8 @@ def _optimisation() -> tuple[Check, go.Figure]:
 def _fuel_change() -> tuple[list[Check], go.Figure]:
     task = make_task("BoilerFuelChange", scenario="paper")
     figure, errors, alarms = make_subplots(3, 1, shared_xaxes=True, vertical_spacing=0.04), {}, {}
-    for name in ("imc-pid", "self-tuning-pid"):
-        run = evaluate(baselines.make(name, task), task, episodes=1, record=1).trajectories
+    for name, kind in (("imc-pid", ImcPID), ("self-tuning-pid", SelfTuningPID)):  # with the paper's settings
+        run = evaluate(kind(task), task, episodes=1, record=1).trajectories
         time, error = run["time"], (run["bed_temperature"] - run["setpoint"]).ravel()
         errors[name], periods = error[time >= SETTLED], np.full(len(time), task.period)
         quick, slow = (indicators(error, periods, alpha) for alpha in (ALPHA, SLOW_ALPHA))
