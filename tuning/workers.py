@@ -1,5 +1,6 @@
 """Hand out work: to this process, to local worker processes, or to a Dask cluster."""
 
+import asyncio
 import concurrent.futures
 import contextlib
 import importlib.util
@@ -100,6 +101,22 @@ def _on_processes(
         lifeline.close()
 
 
+def _greet(address: str) -> None:
+    """Raise unless Dask answers there. Its client would wait for ever on a port that accepts and then says nothing."""
+    import distributed
+
+    async def handshake() -> None:
+        security = distributed.Security().get_connection_args("client")
+        connecting = distributed.comm.connect(address, timeout=CONNECT_SECONDS, **security)
+        try:
+            await (await asyncio.wait_for(connecting, CONNECT_SECONDS + 1)).close()
+        except TimeoutError:
+            raise OSError("the port is open, but nothing answers") from None
+
+    with concurrent.futures.ThreadPoolExecutor(1) as thread:  # A notebook's own thread runs an event loop already.
+        thread.submit(asyncio.run, handshake()).result()
+
+
 def _on_cluster(
     function: Callable[[Item], Answer], items: Iterable[Item], address: str
 ) -> Generator[tuple[Item, Answer], None, None]:
@@ -111,6 +128,7 @@ def _on_cluster(
     if "@" in address or not address.strip():
         raise InputError("a scheduler's address is tcp://HOST:PORT or tls://HOST:PORT, with no user or password")
     try:
+        _greet(address)
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, AssertionError) as error:
         raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None

@@ -78,10 +78,11 @@ def test_a_plant_of_negative_gain_is_controlled_alike(name):
 
 
 def test_feed_forward_cuts_the_cost_of_clouds_several_times():
-    pi = baselines.make("pi", "SolarBedClouds")
-    both = baselines.make("pi-ff", "SolarBedClouds", **pi.settings, feed_forward=1, lead=0)
-    plain, helped = (fbc_envs.evaluate(policy, "SolarBedClouds", episodes=30).cost.mean() for policy in (pi, both))
-    assert plain > 4 * helped
+    plain, helped, switched_off = (
+        fbc_envs.evaluate(baselines.make(name, "SolarBedClouds", **settings), "SolarBedClouds", episodes=30).cost.mean()
+        for name, settings in [("pi-tuned", {}), ("pi-ff", {}), ("pi-ff", {"feed_forward": 0})]
+    )
+    assert 5 * helped < plain < switched_off
 
 
 @pytest.mark.parametrize(

@@ -46,7 +46,7 @@ def test_the_linear_surface_acts_as_a_pi():
     for error, integral in np.random.default_rng(0).uniform(-100, 100, (100, 2)):
         assert surface(error, integral, True) == pytest.approx(error + integral)
     task = fbc_envs.make_task("BoilerServo", scenario="paper")
-    fuzzy = baselines.make("fuzzy-pi-linear", task, error_scale=0.4, integral_scale=0.002, output_scale=0.1)
+    fuzzy = baselines.make("fuzzy-pi-linear", task, kp=0.04, ti=200, output_scale=0.1)
     fuels = [
         fbc_envs.evaluate(policy, task, episodes=1, record=1).trajectories["fuel"] - 15
         for policy in (fuzzy, baselines.make("pi", task, kp=0.04, ti=200))

@@ -22,7 +22,7 @@ class Proportional(Controller):
 
 def benched(fbc, tuned, *options):
     ran = fbc("bench", "BoilerServo", "--split=validation", "--episodes=100", "--json", *options).json
-    return next(row for row in ran["results"] if row["controller"] == tuned["settings_file"])
+    return next(row for row in ran["results"] if row["controller"] == Path(tuned["settings_file"]).name)
 
 
 def test_bench_gives_a_tuned_controller_the_score_that_tune_printed(fbc):

@@ -41,7 +41,8 @@ def test_every_figure_is_drawn_and_a_users_name_stays_text(fbc, tmp_path):
     )
     legends = [html.unescape(text) for text in re.findall(r'class="legendtext"[^>]*>([^<]*)<', body)]
     assert legends.count(f"{NAME}:agent") == 4 and "bed temperature (°C)" in body
-    ppo = [entry for entry in body.split('<g class="traces"') if ">ppo</text>" in entry.partition("legendtoggle")[0]]
+    entries = body.split('<g class="traces"')[1:]
+    ppo = [entry for entry in entries if ">ppo</text>" in entry.partition("legendtoggle")[0]]
     assert len(ppo) == 6 and all("rgb(204, 102, 119)" in entry.partition("legendtoggle")[0] for entry in ppo)
 
 
