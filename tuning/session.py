@@ -76,9 +76,10 @@ class _Runner:
     def __call__(self, number: int) -> None:
         # Dask runs an item again if its worker dies, perhaps just after recording it.
         with self.plan.storage.explained(), contextlib.suppress(UpdateFinishedTrialError):
-            trial_id = self.id_of(number)
-            if self.store.get_trial(trial_id).state.is_finished():
+            # Read through the study: over a database, its cache refuses parameters for a trial that it has not seen.
+            if self.study.get_trials(deepcopy=False)[number].state.is_finished():
                 return
+            trial_id = self.id_of(number)
             # `ask` would refresh the list of trials that a study keeps for its sampler; a copy starts without one.
             trial = optuna.Trial(copy.copy(self.study), trial_id)
             try:

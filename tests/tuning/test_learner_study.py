@@ -7,19 +7,19 @@ from tuning import LearnerObjective, train, tune_learner
 from tuning.study_plots import figures
 
 pytest.importorskip("stable_baselines3")
-TINY = {"envs": 8, "rollout": 8, "batch": 64, "width": 8}
+TINY = {"envs": 32, "rollout": 8, "batch": 128, "width": 8}
 
 
 def test_bad_trials_are_pruned_and_the_winner_trains_again_to_its_cost(tmp_path):
-    objective = LearnerObjective("SolarBedServo", "ppo", steps=640, start=TINY)
-    tuned = tune_learner(objective, trials=9, out=tmp_path)
+    objective = LearnerObjective("SolarBedClouds", "ppo", steps=5120, start=TINY)
+    tuned = tune_learner(objective, trials=5, out=tmp_path)
     lengths = {state: [] for state in (TrialState.COMPLETE, TrialState.PRUNED)}
     for trial in tuned.study.trials:
         lengths[trial.state].append(len(trial.intermediate_values))
-    assert tuned.trials == 9 and max(lengths[TrialState.PRUNED]) < min(lengths[TrialState.COMPLETE])
-    actor = train("SolarBedServo", "ppo", steps=640, hyper={**TINY, **tuned.params})
-    assert fbc_envs.evaluate(actor, "SolarBedServo").cost.mean() == pytest.approx(tuned.validation_cost)
-    assert len(figures(tuned.study, "ISE")["Learning curves"].data) == 9
+    assert tuned.trials == 5 and max(lengths[TrialState.PRUNED]) < min(lengths[TrialState.COMPLETE])
+    actor = train("SolarBedClouds", "ppo", steps=5120, hyper={**TINY, **tuned.params})
+    assert fbc_envs.evaluate(actor, "SolarBedClouds").cost.mean() == pytest.approx(tuned.validation_cost)
+    assert len(figures(tuned.study, "ISE")["Learning curves"].data) == 5
 
 
 def test_a_sac_study_runs_from_the_command_line(fbc):
