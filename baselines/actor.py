@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +18,15 @@ from baselines.correction import Floats
 from baselines.harness import Harness, View, Wiring
 from fbc_envs.errors import InputError
 from fbc_envs.files import PathLike, check_stamp, stamped, write_file
+from fbc_envs.records import Array
 from fbc_envs.task import Task
 
 VERSION = 1
 MAX_BYTES = 256 << 20
 _ACTIVATIONS: dict[str, Any] = {
     "tanh": np.tanh,
-    "relu": lambda x: np.maximum(x, 0),
-    "clip": lambda x: np.clip(x, -1, 1),
+    "relu": lambda x: np.maximum(x, 0.0),
+    "clip": lambda x: np.minimum(np.maximum(x, -1.0), 1.0),
 }
 
 
@@ -45,10 +47,18 @@ class Network:
 
     def __call__(self, features: Floats) -> Floats:
         # In double precision, so that the rounded action does not depend on a processor's order of summation.
-        values = np.clip((features.astype(float) - self.mean) / self.deviation, -self.clip, self.clip)
-        for weight, bias in zip(self.weights[:-1], self.biases, strict=False):
-            values = _ACTIVATIONS[self.hidden](values @ weight + bias)
-        return _ACTIVATIONS[self.output](values @ self.weights[-1] + self.biases[-1]).astype(np.float32)
+        values = np.minimum(np.maximum((features.astype(float) - self.mean) / self.deviation, -self.clip), self.clip)
+        for weight, bias, activation in self._layers:
+            values = _ACTIVATIONS[activation](values @ weight + bias)
+        return values.astype(np.float32)
+
+    @cached_property
+    def _layers(self) -> list[tuple[Array, Array, str]]:
+        names = [self.hidden] * (len(self.weights) - 1) + [self.output]
+        return [
+            (weight.astype(float), bias.astype(float), name)
+            for weight, bias, name in zip(self.weights, self.biases, names, strict=True)
+        ]
 
 
 class Actor:
@@ -63,15 +73,15 @@ class Actor:
     ) -> tuple[Floats, tuple[View, Floats]]:
         """The deterministic action for one observation or a batch, and the state to pass to the next call."""
         observations, single = batched(self.task, observation)
-        starting = np.zeros(len(observations), bool) | np.asarray(
-            False if episode_start is None else episode_start, bool
-        )
+        starting = np.zeros(len(observations), bool)
+        if episode_start is not None:
+            starting[:] = episode_start
         view, output = state or (None, None)
         view = self.harness.see(observations.astype(np.float32, copy=False), view, starting)
-        due = view.clock % self.harness.wiring.repeat == 0
-        if output is None or due.all():
+        if output is None or view.due == len(observations):
             output = self.network(view.features)
-        elif due.any():
+        elif view.due:
+            due = view.clock % self.harness.wiring.repeat == 0
             output = np.where(due[:, None], self.network(view.features), output)
         actions = self.harness.action(view, output).copy()
         return actions[0] if single else actions, (view, output)

@@ -11,13 +11,35 @@ static gain, and each lag passes a constant unchanged, so B(1) / A(1) = Σ β / 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from baselines.controller import Memory
+from fbc_envs.compiling import compiled
 from fbc_envs.records import Array
 
 _LEAST_RIDGE = 1e-9  # keeps the equations solvable when an input never moves
+
+
+@compiled
+def _update(
+    poles: Array, kept: float, chain: Array, normal: Array, moment: Array, inputs: Array, output: Array, weight: Array
+) -> None:
+    episodes, signals, length = chain.shape
+    everything = np.empty(signals * length)
+    regressors = everything[1:]  # All but the output itself.
+    for i in range(episodes):
+        for j in range(signals):
+            for k in range(1, length):  # The head of the chain still holds the last sample.
+                chain[i, j, k] += (1 - poles[k - 1]) * (chain[i, j, k - 1] - chain[i, j, k])
+                everything[j * length + k] = chain[i, j, k]
+            everything[j * length] = chain[i, j, 0] = inputs[i, j - 1] if j else output[i]
+        for j in range(len(regressors)):
+            weighted = weight[i] * regressors[j]
+            moment[i, j] = kept * moment[i, j] + weighted * output[i]
+            for k in range(len(regressors)):
+                normal[i, j, k] = kept * normal[i, j, k] + weighted * regressors[k]
 
 
 @dataclass(frozen=True)
@@ -48,20 +70,18 @@ class Arx:
 
     def update(self, memory: Memory, inputs: Array, output: Array, weight: Array | float = 1.0) -> None:
         """Take in one sample for each episode: inputs (episode, input), and the output that they led to."""
-        chain = memory["chain"]
-        for place, pole in enumerate(self.poles):  # The head of the chain still holds the last sample.
-            chain[:, :, place + 1] += (1 - pole) * (chain[:, :, place] - chain[:, :, place + 1])
-        chain[:, 0, 0], chain[:, 1:, 0] = output, inputs
-        regressors = chain.reshape(len(memory), -1)[:, 1:]
-        weighted = regressors * np.reshape(weight, (-1, 1))
-        memory["normal"] = self.forgetting * memory["normal"] + weighted[:, :, None] * regressors[:, None, :]
-        memory["moment"] = self.forgetting * memory["moment"] + weighted * output[:, None]
+        arrays = memory["chain"], memory["normal"], memory["moment"]
+        _update(np.array(self.poles), self.forgetting, *arrays, inputs, output, weight * np.ones(len(memory)))
+
+    @cached_property
+    def _ridge(self) -> Array:
+        order = len(self.poles)
+        ridges = np.repeat([self.output_ridge, self.input_ridge], [order, self.inputs * (order + 1)])
+        return np.diag(np.maximum(ridges, _LEAST_RIDGE))
 
     def static_gains(self, memory: Memory) -> Array:
         """B(1) / A(1) for each episode and input (Szentannai, equations 3 and 4)."""
         order = len(self.poles)
-        ridges = np.repeat([self.output_ridge, self.input_ridge], [order, self.inputs * (order + 1)])
-        ridge = np.diag(np.maximum(ridges, _LEAST_RIDGE))
-        fitted = np.linalg.solve(memory["normal"] + ridge, memory["moment"][:, :, None])[:, :, 0]
+        fitted = np.linalg.solve(memory["normal"] + self._ridge, memory["moment"][:, :, None])[:, :, 0]
         denominator = np.maximum(1 - fitted[:, :order].sum(axis=1), self.least_denominator)
         return fitted[:, order:].reshape(len(memory), self.inputs, -1).sum(axis=2) / denominator[:, None]

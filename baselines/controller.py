@@ -44,6 +44,14 @@ def batched(task: Task, observation: Any) -> tuple[NDArray[Any], bool]:
     return (array[None], True) if array.ndim == 1 else (array, False)
 
 
+def _copied(memory: Memory) -> Memory:
+    """NumPy copies records field by field, and plain bytes several times as fast."""
+    kind = memory.dtype
+    if kind.names and not kind.hasobject and memory.flags.c_contiguous:
+        return memory.view(np.uint8).copy().view(kind)
+    return memory.copy()
+
+
 class Controller(ABC):
     """A controller that works in physical units. It knows the task's description and the observations, nothing else.
 
@@ -105,7 +113,7 @@ class Controller(ABC):
         else:
             if len(state) != len(seen):
                 raise InputError(f"the state is for {len(state)} episodes, and the observations for {len(seen)}")
-            memory = state.copy()
+            memory = _copied(state)
             if episode_start is not None and np.count_nonzero(episode_start):
                 starting = np.broadcast_to(np.asarray(episode_start, bool), len(seen))
                 memory[starting] = self.start(seen[starting])

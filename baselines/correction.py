@@ -1,5 +1,6 @@
 """Learn a bounded correction on top of a controller."""
 
+import math
 from typing import Any
 
 import gymnasium
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from baselines.registry import make
 from fbc_envs.batch import as_actions
+from fbc_envs.compiling import compiled
 from fbc_envs.errors import InputError
 from fbc_envs.evaluation import Policy
 from fbc_envs.parameters import finite_number
@@ -31,10 +33,15 @@ def residual(env: Any, controller: str | Policy, bound: float = 0.25) -> Any:
     return (_VectorResidual if isinstance(env, VectorEnv) else _Residual)(env, base, bound)
 
 
+@compiled
 def corrected(proposal: Floats, correction: Floats, bound: float) -> Floats:
     """The controller's action with the correction. A NaN or an infinity stays one, for the environment to refuse."""
-    clipped = np.where(np.isfinite(correction), np.minimum(np.maximum(correction, -1), 1), np.float32("nan"))
-    return np.minimum(np.maximum(proposal + np.float32(bound) * clipped, -1), 1)
+    action, one = proposal.copy(), np.float32(1)
+    for i in range(action.size):
+        change = correction.flat[i]
+        moved = action.flat[i] + np.float32(bound) * min(max(change, -one), one)
+        action.flat[i] = np.minimum(np.maximum(moved, -one), one) if math.isfinite(change) else math.nan
+    return action
 
 
 def _widened(observations: Any, actions: Any) -> Any:

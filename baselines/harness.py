@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from baselines.correction import Floats, corrected
 from baselines.registry import controller_class
-from fbc_envs.errors import whole_number
+from fbc_envs.batch import as_actions
+from fbc_envs.compiling import compiled
+from fbc_envs.errors import InputError, whole_number
 from fbc_envs.parameters import finite_number
 from fbc_envs.task import Task
 
@@ -36,6 +38,8 @@ class View(NamedTuple):
 
     clock: NDArray[np.int64]
     frames: Floats
+    due: int
+    """How many episodes are due for a decision."""
     proposal: Any
     base_state: Any
 
@@ -43,6 +47,22 @@ class View(NamedTuple):
     def features(self) -> Floats:
         """The network's input."""
         return self.frames.reshape(len(self.frames), -1)
+
+
+@compiled
+def _stack(newest: Floats, starting: NDArray[np.bool_], repeat: int, clock: NDArray[np.int64], frames: Floats) -> int:
+    """Move the clocks on, and add a frame where a decision is due. A lone frame is always the newest."""
+    episodes, depth, width = frames.shape
+    due = 0
+    for i in range(episodes):
+        clock[i] = 0 if starting[i] else clock[i] + 1
+        deciding = clock[i] % repeat == 0
+        due += deciding
+        if deciding or depth == 1:
+            for k in range(depth):
+                for j in range(width):
+                    frames[i, k, j] = newest[i, j] if starting[i] or k == depth - 1 else frames[i, k + 1, j]
+    return due
 
 
 class Harness:
@@ -57,17 +77,19 @@ class Harness:
         proposal = base_state = None
         if self.base:
             proposal, base_state = self.base.predict(observations, view.base_state if view else None, starting)
-            observations = np.hstack([observations, proposal])
-        clock = np.where(starting, 0, view.clock + 1) if view else np.zeros(len(observations), np.int64)
-        frames = observations[:, None]
-        if self.wiring.frames > 1:
-            newest = frames
-            frames = np.repeat(newest, self.wiring.frames, axis=1) if view is None else view.frames.copy()
-            due = clock % self.wiring.repeat == 0
-            frames[due] = np.concatenate([frames[due, 1:], newest[due]], axis=1)
-            frames[starting] = newest[starting]
-        return View(clock, frames, proposal, base_state)
+            observations = np.concatenate((observations, proposal), axis=1)
+        if view is None:
+            starting = np.ones(len(observations), bool)
+            shape = len(observations), self.wiring.frames, observations.shape[1]
+            view = View(np.zeros(len(observations), np.int64), np.zeros(shape, np.float32), 0, None, None)
+        elif len(view.clock) != len(observations):
+            raise InputError(f"the state is for {len(view.clock)} episodes, the observations for {len(observations)}")
+        clock, frames = view.clock.copy(), view.frames.copy()
+        due = _stack(np.ascontiguousarray(observations, np.float32), starting, self.wiring.repeat, clock, frames)
+        return View(clock, frames, due, proposal, base_state)
 
     def action(self, view: View, output: Floats) -> Floats:
         """What the plant gets for the network's output."""
-        return corrected(view.proposal, output, self.wiring.bound) if self.base else output
+        if self.base is None:
+            return output
+        return corrected(view.proposal, as_actions(output, view.proposal.shape), float(self.wiring.bound))

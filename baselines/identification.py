@@ -11,14 +11,16 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, leastsq
 
 from fbc_envs.compiling import compiled, kernel
 from fbc_envs.plants.boiler import relax, transition
 from fbc_envs.records import Array
 
 _NUDGE = 1e-6
+_MOST_EVALUATIONS = 60
 _SMOOTHING = 9  # bins of the residual's periodogram that are averaged
 
 
@@ -44,6 +46,10 @@ class Experiment:
     output: Array
     at_rest: bool
 
+    @property
+    def record(self) -> tuple[Array, Array, Array, bool]:
+        return self.time, self.input, self.output, self.at_rest
+
     @cached_property
     def span(self) -> float:
         return float(self.time[-1] - self.time[0])
@@ -57,8 +63,10 @@ class Experiment:
 def _respond(time: Array, held: Array, t1: float, t2: float, t3: float, dead_time: float, rise_at: Array) -> None:
     """The response of unit gain, from rest. Each stretch ends at a sample or where a change of input arrives."""
     release = rise = heat = 0.0
-    now, arriving, seconds = time[0], 0, -1.0
-    coefficients, unscored = (1.0, 1.0, 0.0), len(time) - len(rise_at)
+    now, arriving, unscored = time[0], 0, len(time) - len(rise_at)
+    # Even sampling gives stretches of two lengths in turn, so the coefficients of the last two are kept.
+    seconds = other_seconds = -1.0
+    coefficients = other_coefficients = (1.0, 1.0, 0.0)
     for i in range(len(time)):
         while now < time[i]:
             while arriving < len(time) and (held[arriving] == heat or time[arriving] + dead_time <= now):
@@ -66,12 +74,20 @@ def _respond(time: Array, held: Array, t1: float, t2: float, t3: float, dead_tim
                 arriving += 1
             until = min(time[i], time[arriving] + dead_time) if arriving < len(time) else time[i]
             if until - now != seconds:
+                seconds, other_seconds = other_seconds, seconds
+                coefficients, other_coefficients = other_coefficients, coefficients
+            if until - now != seconds:
                 seconds = until - now
                 coefficients = transition(t1, t2, t3, seconds)
             release, rise = relax(coefficients, release, rise, heat)
             now = until
         if i >= unscored:
             rise_at[i - unscored] = rise
+
+
+@compiled
+def _undelayed(time: Array, held: Array, t1: float, t2: float, t3: float, rise_at: Array) -> None:
+    _respond(time, held, t1, t2, t3, 0.0, rise_at)
 
 
 @kernel
@@ -194,19 +210,36 @@ class Prior:
     noise: float
     """The residual's standard deviation, against which the belief is weighed."""
 
-    def pulls(self, model: Estimate) -> list[float]:
-        """Further residuals that draw `model` toward the belief."""
-        period = model.experiment.period
-        ratios = {"gain": max(abs(model.gain / self.gain), 1e-9)}
-        for name, time, believed in zip(Times._fields, model.times, self.times, strict=True):
-            ratios[name] = (time + period) / (believed + period)
-        return [self.noise * math.log(ratio) / self.spread[name] for name, ratio in ratios.items()]
+    @cached_property
+    def _weights(self) -> Array:
+        return self.noise / np.array([self.spread[name] for name in ("gain", *Times._fields)])
+
+    def pulls(self, models: Array, period: float) -> Array:
+        """Further residuals that draw each row of `models`, which is (gain, *times), toward the belief."""
+        padding = np.array([0.0, period, period, period, period])
+        ratios = np.abs((models + padding) / (padding + np.array([self.gain, *self.times])))
+        return self._weights * np.log(np.maximum(ratios, 1e-9))
 
 
 def estimate(experiment: Experiment, times: Times) -> Estimate:
     """Fit only what is linear: the gain, the offset and the initial state."""
-    record = experiment.time, experiment.input, experiment.output, experiment.at_rest
-    return Estimate(experiment, times, *_project(*record, *map(float, times)))
+    return Estimate(experiment, times, *_project(*experiment.record, *map(float, times)))
+
+
+def delay_scan(experiment: Experiment, times: Times, lags: NDArray[np.intp]) -> tuple[Array, Array]:
+    """The gain and the cost of `estimate` for dead times of `lags` samples each, in an even record that starts at rest.
+
+    Such a dead time only shifts the response, so one simulation serves them all.
+    """
+    time, scored = experiment.time, len(experiment.output)
+    response = np.zeros(len(time) + lags.max())
+    _undelayed(time, experiment.input, times.t1, times.t2, times.t3, response[lags.max() :])
+    forced = response[(len(response) - scored - lags)[:, None] + np.arange(scored)]
+    forced -= forced.mean(axis=1, keepdims=True)
+    output = experiment.output - experiment.output.mean()
+    along, reach = forced @ output, np.einsum("ij,ij->i", forced, forced)
+    gains = along / np.where(reach > 0, reach, 1.0)
+    return gains, np.maximum(output @ output - gains * along, 0.0)
 
 
 def refine(experiment: Experiment, start: Times, prior: Prior | None = None, tolerance: float = 1e-6) -> Estimate:
@@ -218,22 +251,29 @@ def refine(experiment: Experiment, start: Times, prior: Prior | None = None, tol
     # The search runs over log(1 + time / period): relative for long times, yet able to reach zero.
     low, high, first = (np.log1p(each / period)[free] for each in (low, high, np.clip(start, low, high)))
     size = math.sqrt(len(experiment.output)) * float(experiment.output.std())
+    nudges = _NUDGE * np.eye(len(first) + 1)[:, 1:]
 
-    def times_at(point: Array) -> Times:
-        times = np.zeros(len(free))
-        times[free] = period * np.expm1(point)
-        return Times(*times.tolist())
+    def times_at(points: Array) -> Array:
+        times = np.zeros((len(points), len(free)))
+        times[:, free] = period * np.expm1(np.minimum(np.abs(points), high + 1))
+        return times
 
-    def residual(point: Array) -> Array:
-        model = estimate(experiment, times_at(point))
-        return (np.concatenate([model.residual, prior.pulls(model)]) if prior else model.residual) / size
+    def residuals(points: Array) -> Array:
+        times = times_at(points)
+        fits = [_project(*experiment.record, *each) for each in times.tolist()]
+        rows = np.array([residual for _, _, residual, _ in fits])
+        if prior:
+            rows = np.hstack([rows, prior.pulls(np.column_stack([[gain for gain, *_ in fits], times]), period)])
+        return rows / size
 
     def jacobian(point: Array) -> Array:
-        here = residual(point)
-        return np.array([(residual(point + nudge) - here) / _NUDGE for nudge in _NUDGE * np.eye(len(point))]).T
+        rows = residuals(point + nudges)
+        return ((rows[1:] - rows[0]) / _NUDGE).T
 
-    solution = least_squares(
-        residual, first, jacobian, (low, high), ftol=tolerance, xtol=tolerance, gtol=1e-14, max_nfev=60
-    )
-    t1, t2, t3, dead_time = times_at(solution.x)
+    problem, stop = (lambda point: residuals(point[None])[0], first), {"ftol": tolerance, "xtol": tolerance}
+    if prior:  # It holds the times near the belief, so MINPACK, which knows no bounds and is much faster, will do.
+        found, *_ = leastsq(*problem, Dfun=jacobian, full_output=True, maxfev=_MOST_EVALUATIONS, factor=0.1, **stop)
+    else:
+        found = least_squares(*problem, jacobian, (low, high), gtol=1e-14, max_nfev=_MOST_EVALUATIONS, **stop).x
+    t1, t2, t3, dead_time = times_at(found[None])[0].tolist()
     return estimate(experiment, Times(max(t1, t2), min(t1, t2), t3, dead_time))

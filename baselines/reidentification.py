@@ -6,12 +6,13 @@ fuel can have answered. There is no probe: a loop that rings moves enough by its
 """
 
 import dataclasses
+import functools
 import math
 
 import numpy as np
 from scipy.signal import lfilter
 
-from baselines.identification import Estimate, Experiment, Prior, Times, estimate, refine
+from baselines.identification import Experiment, Prior, Times, delay_scan, estimate, refine
 from fbc_envs.plants.boiler import BoilerParameters, transition
 from fbc_envs.records import Array
 
@@ -24,8 +25,10 @@ EVIDENCE = 25.0  # by how many noise variances the new model must lower the squa
 GAIN_DOUBT = 0.06  # the gain's largest relative standard error
 LARGEST_CHANGE = 4.0  # factor on the gain
 _MOST_DELAYS = 40
+_T3_FACTORS = (0.7, 1.0, 1.4, 2.0)
 
 
+@functools.lru_cache(maxsize=256)
 def whitening_filter(boiler: BoilerParameters, period: float) -> tuple[Array, Array]:
     """The filter from temperature to innovation, for a random walk in the heat and white noise on the sensor."""
     release_kept, rise_kept, coupling = transition(boiler.t1, boiler.t2, boiler.t3, period)
@@ -56,10 +59,10 @@ def changed_model(
     times = Times(believed.t1, believed.t2, believed.t3, believed.dead_time)
     before = estimate(experiment, times)
     cost_before = before.cost + (before.gain - believed.gain) ** 2 * float(before.forced @ before.forced)
-    starts = _scanned(experiment, times)
-    prior = Prior(believed.gain, times, SPREAD, noise=math.sqrt(min(start.cost for start in starts) / samples))
-    start = min(starts, key=lambda each: each.cost + sum(pull**2 for pull in prior.pulls(each)))
-    after = refine(experiment, start.times, prior, tolerance=1e-3)
+    starts, costs = _scanned(experiment, times)
+    prior = Prior(believed.gain, times, SPREAD, noise=math.sqrt(costs.min() / samples))
+    _, *start = starts[np.argmin(costs + np.square(prior.pulls(starts, period)).sum(axis=1))].tolist()
+    after = refine(experiment, Times(*start), prior, tolerance=1e-3)
     if after.fit_percent < LEAST_FIT or (cost_before - after.cost) * samples < EVIDENCE * after.cost:
         return None
     # The drifting heat passes through the new inverse response too, so the filter needs that as well.
@@ -77,13 +80,17 @@ def _is_white(signal: Array) -> bool:
     return bool(signal.var() <= 0.7 * np.diff(signal).var())
 
 
-def _scanned(experiment: Experiment, times: Times) -> list[Estimate]:
-    """Starts for the search. The fuel jitters with the sensor's noise, so the cost dips narrowly at the dead time."""
+def _scanned(experiment: Experiment, times: Times) -> tuple[Array, Array]:
+    """Starts for the search, as rows of (gain, *times), and their costs.
+
+    The fuel jitters with the sensor's noise, so the cost dips narrowly at the dead time.
+    """
     period = experiment.period
-    longest = min(3 * times.dead_time + 3 * period, experiment.span / 4)
-    delays = np.linspace(0.0, longest, min(round(longest / period), _MOST_DELAYS) + 1).tolist()
-    return [
-        estimate(experiment, times._replace(t3=factor * times.t3, dead_time=delay))
-        for factor in (0.7, 1.0, 1.4, 2.0)
-        for delay in delays
-    ]
+    longest = round(min(3 * times.dead_time + 3 * period, experiment.span / 4) / period)
+    lags = np.arange(0, longest + 1, max(math.ceil(longest / _MOST_DELAYS), 1))
+    models, costs = np.empty((len(_T3_FACTORS), len(lags), 5)), np.empty((len(_T3_FACTORS), len(lags)))
+    for place, factor in enumerate(_T3_FACTORS):
+        tried = times._replace(t3=factor * times.t3)
+        models[place, :, 1:], models[place, :, -1] = tried, period * lags
+        models[place, :, 0], costs[place] = delay_scan(experiment, tried, lags)
+    return models.reshape(-1, 5), costs.ravel()

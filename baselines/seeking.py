@@ -1,13 +1,16 @@
 """What the extremum seekers share: trims on the load curves that move down an estimated gradient of the cost."""
 
+import functools
 from abc import abstractmethod
 
 import numpy as np
+from numpy.typing import NDArray
 
 from baselines.controller import Controller, Memory, Range
 from baselines.load_curves import cfb_task, load_share, on_curves
 from fbc_envs import cfb
-from fbc_envs.records import Array
+from fbc_envs.compiling import compiled, kernel
+from fbc_envs.records import Array, Record, interned, record
 from fbc_envs.task import Task
 from fbc_envs.tasks.cfb import CURVE_LOADS, CfbTask
 from fbc_envs.tasks.cfb_load_follow import CfbLoadFollow
@@ -47,6 +50,94 @@ def valley_directions(task: CfbTask) -> Array:
     return np.array([[across, 0 * across], [-mixed / by_air * along, along]]).transpose(2, 0, 1)
 
 
+@kernel
+def _signals(setup: Record, loop: Record, seen: Array, load: float) -> tuple[float, float, float, float]:
+    """ln K, the two trims that were really applied on the last curves, and the load."""
+    air, share = seen[setup.applied_columns[0]], seen[setup.applied_columns[1]]
+    return seen[setup.cost_column], air - loop.curves[0], share - loop.curves[1], load
+
+
+@kernel
+def _directions(setup: Record, load: float) -> Array:
+    return setup.directions[int(np.rint(min(max(load, 0.0), 1.0) * (len(CURVE_LOADS) - 1)))]
+
+
+@kernel
+def _sample_ends(loop: Record) -> bool:
+    return loop.steps > 0 and loop.steps % SAMPLE_STEPS == 0
+
+
+@kernel
+def _trim(loop: Record, load: float, action: int) -> float:
+    return (1 - load) * loop.trims[0, action] + load * loop.trims[1, action]
+
+
+@compiled
+def _take_over(setups: Memory, loops: Memory, seen: Array, loads: Array) -> None:
+    """Start from the air as it is, without a bump."""
+    for i in range(len(loops)):
+        loop = loops[i]
+        for j, value in enumerate(_signals(setups[0], loop, seen[i], loads[i])):
+            loop.level[j] = value
+        for j in range(2):
+            loop.trims[0, j] = loop.trims[1, j] = loop.level[1 + j]
+
+
+@compiled
+def _listen(setups: Memory, loops: Memory, seen: Array, loads: Array) -> NDArray[np.intp]:
+    """Add this period's readings to the sample. Gives the loops whose sample ends; they have its deviations."""
+    setup, due, count = setups[0], np.empty(len(loops), np.intp), 0
+    for i in range(len(loops)):
+        loop = loops[i]
+        if loop.steps > 0:
+            for j, value in enumerate(_signals(setup, loop, seen[i], loads[i])):
+                loop.sums[j] += value
+        loop.unrest += (abs(seen[i, setup.ramp_column]) / USUAL_RAMP - loop.unrest) * setup.calming
+        if _sample_ends(loop):
+            deviations, units = loop.deviations, _directions(setup, loads[i])
+            for j in range(len(deviations)):
+                deviations[j], loop.sums[j] = loop.sums[j] / SAMPLE_STEPS - loop.level[j], 0.0
+                loop.level[j] += setup.washing * deviations[j]
+            deviations[2] /= units[1, 1]  # Only a move along the valley changes the share.
+            deviations[1] = (deviations[1] - units[1, 0] * deviations[2]) / units[0, 0]
+            # A cost that moves much more than the probe can move it is being moved by something else.
+            loop.weight = 1 / (1 + (deviations[0] / setup.surprise) ** 2 + (setup.ramp_caution * loop.unrest) ** 2)
+            due[count], count = i, count + 1
+    return due[:count]
+
+
+@kernel
+def _descend(setup: Record, loop: Record, load: float, curves: Array) -> None:
+    units = _directions(setup, load)
+    # Each end of the line takes a part, such that the trim at the present load makes the whole move.
+    at_least, at_full = 1 - load + setup.spread * load, load + setup.spread * (1 - load)
+    whole = (1 - load) * at_least + load * at_full
+    for j in range(2):
+        air, move = curves[j] + _trim(loop, load, j), 0.0
+        for k in range(2):
+            move += min(max(-setup.gains[k] * loop.gradient[k], -setup.longest[k]), setup.longest[k]) * units[k, j]
+        # Stop at the actuators' limits; a trim that a ramp has carried past one may only come back.
+        move = min(max(move, min(setup.low[j] - air, 0.0)), max(setup.high[j] - air, 0.0))
+        loop.trims[0, j] += at_least / whole * move
+        loop.trims[1, j] += at_full / whole * move
+
+
+@compiled
+def _steer(setups: Memory, loops: Memory, loads: Array, curves: Array, probes: Array) -> Array:
+    setup, air = setups[0], np.empty((len(loops), 2))
+    for i in range(len(loops)):
+        loop, units = loops[i], _directions(setup, loads[i])
+        if _sample_ends(loop):
+            _descend(setup, loop, loads[i], curves[i])
+        for j in range(2):
+            air[i, j] = curves[i, j] + _trim(loop, loads[i], j)
+            for k in range(2):
+                air[i, j] += setup.amplitudes[k] * probes[i, k] * units[k, j]
+            loop.curves[j] = curves[i, j]
+        loop.steps += 1
+    return air
+
+
 class Seeker(Controller):
     """Air = load curves + trim + probe. After each sample the trim moves against the gradient of ln K.
 
@@ -71,13 +162,30 @@ class Seeker(Controller):
         self.require_positive(*_BY_DIRECTION, "spread", "ramp_caution", or_zero=True)
         self.require_positive("period", "washout", "surprise")
         self.sample_seconds = SAMPLE_STEPS * self.task.period
-        self._directions = valley_directions(cfb_task(self.task))
-        self._cost, self._ramp = index("log_cost"), index("coal_rate")
-        self._applied = [index(name) for name in self.task.actions.names]
         gains, speeds, self.amplitudes = (
             np.array([settings[f"across_{kind}"], settings[f"along_{kind}"]]) for kind in ("gain", "speed", "probe")
         )
-        self._gains, self._longest = gains * self.sample_seconds / HOUR, speeds * self.sample_seconds / HOUR
+        self._setup = record(
+            directions=valley_directions(cfb_task(self.task)),
+            cost_column=index("log_cost"),
+            ramp_column=index("coal_rate"),
+            applied_columns=[index(name) for name in self.task.actions.names],
+            amplitudes=self.amplitudes,
+            gains=gains * self.sample_seconds / HOUR,
+            longest=speeds * self.sample_seconds / HOUR,
+            low=self.task.actions.low,
+            high=self.task.actions.high,
+            calming=self.task.period / RECOVERY,
+            washing=1 - self.kept(settings["washout"]),
+            **{name: settings[name] for name in ("surprise", "ramp_caution", "spread")},
+        )
+
+    @functools.cached_property
+    def _layout(self) -> np.dtype[np.void]:
+        scalars = [("steps", np.int64), ("unrest", float), ("weight", float)]
+        pairs = [("curves", float, 2), ("gradient", float, 2), ("trims", float, (2, 2))]
+        signals = [(name, float, 4) for name in ("sums", "level", "deviations")]
+        return np.dtype([*scalars, *pairs, *signals, ("estimator", self.estimator_layout())])
 
     def kept(self, seconds: float) -> float:
         """What a lag of `seconds` keeps from one sample to the next."""
@@ -96,50 +204,18 @@ class Seeker(Controller):
         """Take in one sample's deviations of ln K, the two trims and the load; give d(ln K) per unit of each trim."""
 
     def start(self, seen: Array) -> Memory:
-        scalars = [("steps", np.int64), ("unrest", float)]
-        vectors = [("curves", float, 2), ("gradient", float, 2), ("sums", float, 4), ("level", float, 4)]
-        memory = np.zeros(
-            len(seen), [*scalars, *vectors, ("trims", float, (2, 2)), ("estimator", self.estimator_layout())]
-        )
+        memory = interned(np.zeros(len(seen), self._layout))
         memory["curves"] = on_curves(self.task, seen)
-        memory["level"] = self._signals(seen, memory["curves"])
-        memory["trims"] = memory["level"][:, None, 1:3]  # It takes over without a bump.
+        _take_over(self._setup, memory, seen, load_share(self.task, seen))
         return memory
 
     def act(self, seen: Array, memory: Memory) -> Array:
         steps, load, curves = memory["steps"], load_share(self.task, seen), on_curves(self.task, seen)
-        ends = np.column_stack([1 - load, load])[:, :, None]
-        directions = self._directions[np.rint(np.clip(load, 0, 1) * (len(CURVE_LOADS) - 1)).astype(int)]
-        memory["sums"] += self._signals(seen, memory["curves"]) * (steps > 0)[:, None]
-        memory["unrest"] += (np.abs(seen[:, self._ramp]) / USUAL_RAMP - memory["unrest"]) * self.task.period / RECOVERY
-        due = (steps > 0) & (steps % SAMPLE_STEPS == 0)
-        if due.any():
-            memory[due] = self._after_sample(memory[due], ends[due], curves[due], directions[due])
-        probe = (self.amplitudes * self.probe(steps // SAMPLE_STEPS))[:, :, None] * directions
-        memory["steps"] += 1
-        memory["curves"] = curves
-        return curves + (ends * memory["trims"] + probe).sum(axis=1)
-
-    def _signals(self, seen: Array, curves: Array) -> Array:
-        """ln K, the two trims that were really applied on these curves, and the load."""
-        return np.column_stack([seen[:, self._cost], seen[:, self._applied] - curves, load_share(self.task, seen)])
-
-    def _after_sample(self, memory: Memory, ends: Array, curves: Array, directions: Array) -> Memory:
-        settings, actions = self.settings, self.task.actions
-        deviations = memory["sums"] / SAMPLE_STEPS - memory["level"]
-        memory["sums"] = 0.0
-        memory["level"] += (1 - self.kept(settings["washout"])) * deviations
-        deviations[:, 1:3] = np.linalg.solve(directions.mT, deviations[:, 1:3, None])[:, :, 0]
-        # A cost that moves much more than the probe can move it is being moved by something else.
-        doubt = (deviations[:, 0] / settings["surprise"]) ** 2 + (settings["ramp_caution"] * memory["unrest"]) ** 2
-        finished = memory["steps"] // SAMPLE_STEPS - 1
-        memory["gradient"] = self.gradient(memory["estimator"], finished, deviations, 1 / (1 + doubt))
-
-        units = np.clip(-self._gains * memory["gradient"], -self._longest, self._longest)
-        # Stop at the actuators' limits; a trim that a ramp has carried past one may only come back.
-        air, move = curves + (ends * memory["trims"]).sum(axis=1), (units[:, :, None] * directions).sum(axis=1)
-        move = np.clip(move, np.minimum(actions.low - air, 0.0), np.maximum(actions.high - air, 0.0))
-        # Each end of the line takes a part, such that the trim at the present load makes the whole move.
-        parts = ends + settings["spread"] * (1 - ends)
-        memory["trims"] += parts / (parts * ends).sum(axis=1, keepdims=True) * move[:, None, :]
-        return memory
+        due = _listen(self._setup, memory, seen, load)
+        if len(due):
+            rows = memory if len(due) == len(memory) else memory[due]
+            finished = rows["steps"] // SAMPLE_STEPS - 1
+            rows["gradient"] = self.gradient(rows["estimator"], finished, rows["deviations"], rows["weight"])
+            if rows is not memory:
+                memory[due] = rows
+        return _steer(self._setup, memory, load, curves, self.probe(steps // SAMPLE_STEPS))

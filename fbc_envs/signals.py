@@ -1,13 +1,14 @@
 """Named signals: their units, their scaling and how they are drawn."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fbc_envs.errors import nearest
+from fbc_envs.compiling import compiled
+from fbc_envs.errors import InputError, nearest
 from fbc_envs.records import Array
 
 
@@ -27,6 +28,22 @@ class Signal:
         return cls(name, unit, (low + high) / 2, (high - low) / 2, 1.0)
 
 
+@compiled
+def _physical(table: Array, scaled: Array, physical: Array) -> None:
+    centre, scale = table[0], table[1]
+    for row in range(0, len(scaled), len(scale)):
+        for j in range(len(scale)):
+            physical[row + j] = scaled[row + j] * scale[j] + centre[j]
+
+
+@compiled
+def _scaled(table: Array, physical: Array, scaled: NDArray[np.float32]) -> None:
+    centre, scale, bound = table[0], table[1], table[2]
+    for row in range(0, len(scaled), len(scale)):
+        for j in range(len(scale)):  # NumPy's functions pass a NaN on, for the environment to refuse.
+            scaled[row + j] = np.minimum(np.maximum((physical[row + j] - centre[j]) / scale[j], -bound[j]), bound[j])
+
+
 class Signals:
     """The signals of one vector, in order."""
 
@@ -39,6 +56,7 @@ class Signals:
         self.bound: Array = np.array([signal.bound for signal in signals], float)
         self.low: Array = self.centre - self.bound * self.scale
         self.high: Array = self.centre + self.bound * self.scale
+        self._table = np.array([self.centre, self.scale, self.bound])
 
     def __len__(self) -> int:
         return len(self._signals)
@@ -60,12 +78,19 @@ class Signals:
 
     def physical(self, scaled: NDArray[Any]) -> Array:
         """Scaled values, one vector or a batch, in physical units."""
-        return scaled * self.scale + self.centre
+        return self._convert(_physical, scaled, float)
 
     def scaled(self, physical: NDArray[Any] | Sequence[float]) -> NDArray[np.float32]:
         """Physical values, one vector or a batch, as an environment shows or takes them."""
-        unclipped = (physical - self.centre) / self.scale
-        return np.minimum(np.maximum(unclipped, -self.bound), self.bound).astype(np.float32)
+        return self._convert(_scaled, physical, np.float32)
+
+    def _convert(self, convert: Callable[..., None], given: Any, kind: type) -> NDArray[Any]:
+        values = np.asarray(given, float, order="C")
+        if values.shape[-1:] != self.scale.shape:
+            raise InputError(f"{self} takes {len(self)} values along the last axis, not the shape {values.shape}")
+        result: NDArray[Any] = np.empty(values.shape, kind)
+        convert(self._table, values.ravel(), result.ravel())
+        return result
 
 
 @dataclass(frozen=True)

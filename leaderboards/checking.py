@@ -1,5 +1,6 @@
 """Run committed results again, and say where they differ."""
 
+import functools
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from leaderboards.ranking import rank
 from leaderboards.records import COMMITTED, ResultRecord, read_records
 from leaderboards.running import YARDSTICK, run_contender, run_yardstick
 from leaderboards.tables import caption, markdown, task_table
+from tuning.workers import run_jobs
 
 SPLITS = ("test", "shift")
 TOLERANCE = 1e-4
@@ -48,11 +50,17 @@ def difference(stored: ResultRecord, fresh: ResultRecord) -> str | None:
     return None
 
 
+def _mismatch(stored: ResultRecord, root: Path) -> str | None:
+    fresh = run_row(stored.task, stored.controller, stored.split, len(stored.cost[0]), stored.seed, root)
+    return difference(stored, fresh) if fresh else "the task has no optimum"
+
+
 def check(
     task_ids: Sequence[str],
     only: Sequence[str] = (),
     folder: Path = COMMITTED,
     root: Path = SHIPPED,
+    jobs: int = 1,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> tuple[int, list[str]]:
     """Verify the tasks' records, of `only` some controllers or all, and the Markdown leaderboard beside them.
@@ -66,11 +74,11 @@ def check(
     problems += [f"{' '.join(row)}: there is no record" for row in rows if row not in stored]
     complete = not problems
     rows = [row for row in rows if row in stored and (not only or row[1] in only)]
-    for done, row in enumerate(rows):
+    again = run_jobs(functools.partial(_mismatch, root=root), [stored[row] for row in rows], jobs=jobs)
+    for done, (record, problem) in enumerate(again, 1):
         on_progress(done, len(rows))
-        fresh = run_row(*row, len(stored[row].cost[0]), stored[row].seed, root)
-        if problem := difference(stored[row], fresh) if fresh else "the task has no optimum":
-            problems.append(f"{' '.join(row)}: {problem}")
+        if problem:
+            problems.append(f"{record.task} {record.controller} {record.split}: {problem}")
     page = folder.parent / "README.md"
     text = page.read_text(encoding="utf-8") if page.is_file() else ""
     for task_id in task_ids if complete else ():

@@ -1,7 +1,7 @@
 """Which contenders run on which task, from what the user named."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from baselines.registry import controllers
@@ -10,9 +10,24 @@ from fbc_envs.task import Task
 from leaderboards.contenders import Contender, contender, is_file, made_for
 
 
+@dataclasses.dataclass(frozen=True)
+class Entry:
+    """Who runs on one task, by name, so that another process can make them."""
+
+    task: Task
+    specs: Sequence[str]
+    trusted: Sequence[str]
+    normalization: Mapping[str, Path]
+
+    def contenders(self) -> list[Contender]:
+        return _with_short_names(
+            [contender(spec, self.task, self.trusted, self.normalization.get(spec)) for spec in self.specs]
+        )
+
+
 def entries(
     tasks: Sequence[Task], chosen: Sequence[str], policies: Sequence[str], normalizations: Sequence[Path] = ()
-) -> list[tuple[Task, list[Contender]]]:
+) -> list[Entry]:
     """For each task: the reference, the `chosen` controllers (by default all that ship) and the user's `policies`.
 
     A controller or file runs on those tasks that it fits, and a task that nothing named fits is left out.
@@ -32,8 +47,9 @@ def entries(
         specs = [spec for spec in named if task.id in fitting[spec]]
         if specs or not named:
             specs = list(dict.fromkeys([task.reference, *(() if chosen else shipped[task.id]), *specs]))
-            made = [contender(spec, task, named, normalization.get(spec)) for spec in specs]
-            found.append((task, _with_short_names(made)))
+            found.append(Entry(task, specs, named, normalization))
+            for spec in filter(is_file, specs):  # A bad file is refused before anything runs.
+                contender(spec, task, named, normalization.get(spec))
     return found
 
 

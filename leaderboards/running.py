@@ -1,6 +1,7 @@
 """Run contenders on a task, and keep what each did."""
 
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +12,9 @@ from fbc_envs.records import Array
 from fbc_envs.registry import make_task
 from fbc_envs.task import Task
 from leaderboards.contenders import Contender
+from leaderboards.entries import Entry
 from leaderboards.records import ResultRecord
+from tuning.workers import run_jobs
 
 YARDSTICK = "optimum"
 Trajectory = dict[str, Array]
@@ -72,13 +75,11 @@ def run_yardstick(task: Task, episodes: int, seed: int) -> ResultRecord | None:
     return ResultRecord(controller=YARDSTICK, kind="yardstick", cost=[_digits(optimum)], **_origin(task, seed))
 
 
-def run_contest(
-    task: Task, contenders: Sequence[Contender], episodes: int, seed: int, on_done: Callable[[], None] = lambda: None
-) -> Contest:
+def run_contest(entry: Entry, episodes: int, seed: int, on_done: Callable[[], None] | None = None) -> Contest:
     """Run all contenders on the task's split and on `shift`. A user's contender that fails is named, and skipped."""
-    contest = Contest(task)
+    task, contest = entry.task, Contest(entry.task)
     splits = [task] if task.split == "shift" or task.scenario else [task, make_task(task, split="shift")]
-    for contender in contenders:
+    for contender in entry.contenders():
         try:
             for split in splits:
                 record, trajectory = run_contender(contender, split, episodes, seed)
@@ -88,7 +89,26 @@ def run_contest(
             if contender.kind != "user":
                 raise
             contest.failures[contender.name] = f"on {split.split}: {type(error).__name__}: {error}"
-        on_done()
+        if on_done:
+            on_done()
     if yardstick := run_yardstick(task, episodes, seed):
         contest.records.append(yardstick)
     return contest
+
+
+def run_contests(
+    field: Sequence[Entry], episodes: int, seed: int, jobs: int, on_progress: Callable[[int, int], None]
+) -> Iterator[Contest]:
+    """Each task's contest as it finishes. A job takes a whole task, so that only one process compiles it."""
+    done, total = 0, sum(len(entry.specs) for entry in field)
+
+    def advance(contenders: int = 1) -> None:
+        nonlocal done
+        on_progress(done := done + contenders, total)
+
+    jobs = min(jobs, len(field))
+    run = functools.partial(run_contest, episodes=episodes, seed=seed, on_done=advance if jobs == 1 else None)
+    advance(0)
+    for entry, contest in run_jobs(run, field, jobs=jobs):
+        advance(0 if jobs == 1 else len(entry.specs))
+        yield contest

@@ -88,9 +88,9 @@ def outcome(ranking: Ranking) -> str:
         return f"{first.controller} costs least."
     paired = compare(ranking.records[first.controller].costs, ranking.records[rival.controller].costs)
     verdict = {"win": "a win", "tie": "a tie"}.get(paired.verdict, "undecided")
-    price = f"moves the actuators {first.travel / rival.travel:.2g} times as far" if rival.travel else "moves more"
+    price = f"moves the actuators {first.travel / rival.travel:.2f} times as far" if rival.travel else "moves more"
     if first.shift_score and rival.shift_score and ranking.task.split != "shift":
-        price += f" and costs {first.shift_score / rival.shift_score:.3g} times as much on shift"
+        price += f" and costs {first.shift_score / rival.shift_score:.2f} times as much on shift"
     which = "the next" if first.kind == "classical" else "the best"
     return (
         f"{first.controller} costs least: {100 * (1 - paired.ratio):.1f} % less than {rival.controller}, "

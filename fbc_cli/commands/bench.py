@@ -1,6 +1,6 @@
 """`fbc bench`."""
 
-import itertools
+import os
 import shutil
 import sys
 import textwrap
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from leaderboards.ranking import Ranking
 
 DEFAULT_EPISODES = 50
+DEFAULT_JOBS = 2  # Each process needs about 250 MB.
 FULL_TABLE_WIDTH = 150
 
 
@@ -36,6 +37,10 @@ def command(
     scenario: Scenario = None,
     cost: Cost = None,
     check: Annotated[bool, typer.Option("--check", help="Verify the committed leaderboard instead.")] = False,
+    jobs: Annotated[
+        int | None,
+        typer.Option(min=1, max=256, metavar="N", help="Processes; by default 2 for all that ships, and otherwise 1."),
+    ] = None,
     out: Out = DEFAULT_OUT,
     json: Json = False,
 ) -> None:
@@ -44,22 +49,24 @@ def command(
     Example: fbc bench BoilerServo --controller pid --controller ppo --episodes 100
     """
     chosen = chosen_tasks(tasks, plant, split=split, scenario=scenario, cost=cost)
+    if jobs is None:
+        jobs = 1 if tasks or controller or policy or plant else min(os.cpu_count() or 1, DEFAULT_JOBS)
     if check:
-        _check([task.id for task in chosen], controller or [], json)
+        _check([task.id for task in chosen], controller or [], jobs, json)
         return
     from leaderboards.entries import entries
     from leaderboards.ranking import rank
     from leaderboards.report import write_report
-    from leaderboards.running import run_contest
+    from leaderboards.running import run_contests
 
     contests = []
     with results_only(), progress("benchmark") as advance:
         field = entries(chosen, controller or [], policy or [], normalization or [])
-        done, total = itertools.count(1), sum(len(contenders) for _, contenders in field)
-        for task, contenders in field:
-            contests.append(run_contest(task, contenders, episodes, seed, lambda: advance(next(done), total)))
-            for record in contests[-1].records:
+        for contest in run_contests(field, episodes, seed, jobs, advance):
+            contests.append(contest)
+            for record in contest.records:
                 record.write(out / "results")
+    contests.sort(key=lambda contest: [task.id for task in chosen].index(contest.task.id))
     rankings = [rank(contest.task, contest.records) for contest in contests]
     report = write_report(out / "report.html", contests, rankings)
     failures = [
@@ -89,11 +96,11 @@ def _print(rankings: "list[Ranking]", report: Path) -> None:
     print(f"Report: {report}")
 
 
-def _check(task_ids: list[str], only: list[str], json: bool) -> None:
+def _check(task_ids: list[str], only: list[str], jobs: int, json: bool) -> None:
     from leaderboards.checking import check
 
     with progress("check") as advance:
-        count, problems = check(task_ids, only, on_progress=advance)
+        count, problems = check(task_ids, only, jobs=jobs, on_progress=advance)
     if json:
         print_json({"checked": count, "mismatches": problems})
     else:
