@@ -52,7 +52,7 @@ class HeatFlows(NamedTuple):
 @kernel
 def gas_enthalpy(temperature: Any) -> Any:
     """cp(T) T of air and flue gas, in J/kg."""
-    return (_CP0 + (_CP1 + _CP2 * temperature) * temperature) * temperature
+    return _CP0 * temperature + (_CP1 + _CP2 * temperature) * (temperature * temperature)
 
 
 @kernel
@@ -75,13 +75,22 @@ def heat_flows(bed: Record, temperature: Any, fuel: Any, irradiance: Any, engine
 def net_heat(bed: Record, temperature: Any, fuel: Any, irradiance: Any, engine_load: Any) -> Any:
     """Heat flowing into the bed, in W."""
     flows = heat_flows(bed, temperature, fuel, irradiance, engine_load)
-    return flows.air_in + flows.fuel_in + flows.sun + flows.engine + flows.wall + flows.combustion + flows.gas_out
+    # Summed in pairs: a step's time is that of its longest chain of dependent operations.
+    by_fuel = (flows.air_in + flows.fuel_in) + (flows.wall + flows.combustion)
+    return by_fuel + (flows.sun + flows.engine) + flows.gas_out
+
+
+@kernel
+def warming(bed: Record, temperature: float, fuel: float, irradiance: float, engine_load: float, dt: float) -> float:
+    """Equation 1: the rise in `dt` seconds at the present rate, in K."""
+    per_joule = 1 / (bed.bed_mass * bed.bed_heat_capacity)
+    return net_heat(bed, temperature, fuel, irradiance, engine_load) * (dt * per_joule)
 
 
 @kernel
 def heating_rate(bed: Record, temperature: float, fuel: float, irradiance: float, engine_load: float) -> float:
-    """Equation 1, in K/s."""
-    return net_heat(bed, temperature, fuel, irradiance, engine_load) * (1 / (bed.bed_mass * bed.bed_heat_capacity))
+    """In K/s."""
+    return warming(bed, temperature, fuel, irradiance, engine_load, 1.0)
 
 
 @kernel
@@ -93,8 +102,8 @@ def balancing_fuel(bed: Record, temperature: Any, irradiance: Any, engine_load: 
 @kernel
 def heated(bed: Record, temperature: float, fuel: float, irradiance: float, engine_load: float, dt: float) -> float:
     """The temperature after `dt` seconds, at most `LONGEST_STEP`, by the midpoint rule."""
-    midway = temperature + dt / 2 * heating_rate(bed, temperature, fuel, irradiance, engine_load)
-    return temperature + dt * heating_rate(bed, midway, fuel, irradiance, engine_load)
+    midway = temperature + warming(bed, temperature, fuel, irradiance, engine_load, dt / 2)
+    return temperature + warming(bed, midway, fuel, irradiance, engine_load, dt)
 
 
 @compiled
