@@ -1,6 +1,7 @@
 """The result record: what one controller did on one split of one task, and what made it."""
 
 import dataclasses
+import functools
 import hashlib
 import re
 from dataclasses import dataclass, field
@@ -20,6 +21,7 @@ COMMITTED = Path(__file__).parent / "results"
 Kind = Literal["classical", "predictive", "learned", "user", "yardstick"]
 
 
+@functools.cache
 def package_versions() -> dict[str, str]:
     return {name: metadata.version(name) for name in ("fbc-envs", "gymnasium", "numba", "numpy", "scipy")}
 

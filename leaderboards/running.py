@@ -109,6 +109,6 @@ def run_contests(
     jobs = min(jobs, len(field))
     run = functools.partial(run_contest, episodes=episodes, seed=seed, on_done=advance if jobs == 1 else None)
     advance(0)
-    for entry, contest in run_jobs(run, field, jobs=jobs):
+    for entry, contest in run_jobs(run, field, jobs=jobs, here=True):
         advance(0 if jobs == 1 else len(entry.specs))
         yield contest

@@ -22,16 +22,25 @@ CONNECT_SECONDS = 5
 
 
 def run_jobs(
-    function: Callable[[Item], Answer], items: Iterable[Item], *, jobs: int = 1, scheduler: str | None = None
+    function: Callable[[Item], Answer],
+    items: Iterable[Item],
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    here: bool = False,
 ) -> Generator[tuple[Item, Answer], None, None]:
     """`(item, function(item))` for every item, as each finishes. Items are drawn as workers come free.
 
     With more than one job, or a scheduler, the function, the items and the answers must pickle. Dask runs an item
     again if its worker dies. Local workers end with this iterator, or with this process, however that ends.
+    With `here`, a thread of this process is one of the local jobs, which saves a process. It cannot be stopped within
+    an item, so this is for work that leaves nothing behind.
     """
     whole_number("jobs", jobs, 1, MAX_JOBS)
     if scheduler is None:
-        return ((item, function(item)) for item in items) if jobs == 1 else _on_processes(function, items, jobs)
+        if jobs == 1:
+            return ((item, function(item)) for item in items)
+        return _on_processes(function, items, jobs, here)
     if jobs > 1:
         raise InputError("give --jobs or --scheduler, not both: a cluster uses all its workers")
     return _on_cluster(function, items, scheduler)
@@ -76,19 +85,38 @@ def _interrupt_deferred() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
+def _in_thread(function: Callable[[Item], Answer], item: Item) -> "concurrent.futures.Future[Answer]":
+    """Unlike an executor's thread, this one does not keep an interrupted process alive."""
+    future: concurrent.futures.Future[Answer] = concurrent.futures.Future()
+
+    def run() -> None:
+        try:
+            future.set_result(function(item))
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
+
+
 def _on_processes(
-    function: Callable[[Item], Answer], items: Iterable[Item], jobs: int
+    function: Callable[[Item], Answer], items: Iterable[Item], jobs: int, here: bool
 ) -> Generator[tuple[Item, Answer], None, None]:
     context = multiprocessing.get_context("spawn")  # A fork would share database connections and locks.
     lifeline, held = context.Pipe(duplex=False)
-    pool = concurrent.futures.ProcessPoolExecutor(jobs, context, _start_worker, (lifeline,))
+    pool = concurrent.futures.ProcessPoolExecutor(jobs - here, context, _start_worker, (lifeline,))
+    own = None
 
     def submit(item: Item) -> Any:
+        nonlocal own
+        if here and (own is None or own.done()):
+            own = _in_thread(function, item)
+            return own
         with _interrupt_deferred():
             return pool.submit(function, item)
 
     try:
-        yield from _finished(items, submit, concurrent.futures.wait, lambda: jobs + 1)
+        yield from _finished(items, submit, concurrent.futures.wait, lambda: jobs if here else jobs + 1)
         pool.shutdown()
     except concurrent.futures.BrokenExecutor:
         raise InputError(

@@ -111,3 +111,20 @@ def test_a_changed_task_is_marked_and_one_episode_has_no_interval(fbc):
         "pi"
     ]
     assert row["comparable"] is False and row["ci"] == [None, None]
+
+
+def test_two_processes_give_the_ranking_of_one(fbc):
+    arguments = (
+        "bench",
+        "SolarBedServo",
+        "SolarBedClouds",
+        "BoilerServo",
+        "--controller=pid",
+        "--episodes=4",
+        "--json",
+    )
+    one, two = (
+        [(row["task"], row["controller"], row["cost"], row["ci"]) for row in fbc(*arguments, jobs).json["results"]]
+        for jobs in ("--jobs=1", "--jobs=2")
+    )
+    assert one == two and len(one) == 6

@@ -1,4 +1,4 @@
-"""What a release promises is recorded in `recorded/`. With FBC_RECORD=1, a missing record is written; none is changed."""
+"""What a release promises is recorded in `recorded/`. FBC_RECORD=1 writes a missing record, and changes none."""
 
 import json
 import os

@@ -1,6 +1,7 @@
 import itertools
 import math
 import multiprocessing
+import operator
 import os
 import socket
 
@@ -40,3 +41,10 @@ def test_a_refusing_or_silent_scheduler_is_given_up(monkeypatch, listening):
             held.listen()
         with pytest.raises(InputError, match="cannot reach the Dask scheduler"):
             list(run_jobs(abs, [1], scheduler=f"tcp://127.0.0.1:{held.getsockname()[1]}"))
+
+
+def test_this_process_can_be_one_of_the_jobs():
+    processes = [answer for _, answer in run_jobs(operator.call, [os.getpid] * 6, jobs=2, here=True)]
+    assert len(processes) == 6 and os.getpid() in processes and len(set(processes)) <= 2
+    with pytest.raises(ValueError, match="negative"):
+        list(run_jobs(math.factorial, [-1], jobs=2, here=True))
