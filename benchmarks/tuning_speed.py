@@ -5,10 +5,12 @@ python benchmarks/tuning_speed.py [--seconds 60] [--controller self-tuning-pid]
 
 import argparse
 import math
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
+import timeit
 
 import gymnasium as gym
 
@@ -62,17 +64,21 @@ def main() -> None:
 
     objective = Objective(TASK, "pid", episodes=EPISODES)
     trial, stepped = trial_seconds(objective, 100), stepped_seconds(objective)
-    print(f"a pid trial of {EPISODES} episodes: {1e3 * trial:.1f} ms; stepped through gym.make: {1e3 * stepped:.0f} ms")
-    print(f"  {stepped / trial:.1f} times as fast (target 30)")
+    bare = statistics.median(timeit.repeat(lambda: objective.measure({}), number=1, repeat=31))
+    print(f"{EPISODES} episodes of pid, stepped through gym.make: {1e3 * stepped:.0f} ms")
+    print(f"  as a trial's objective: {1e3 * bare:.1f} ms, {stepped / bare:.1f} times as fast (target 30)")
+    print(f"  with TPE and the journal: {1e3 * trial:.1f} ms, {stepped / trial:.1f} times as fast")
 
     if given.controller != "pid":
         trial = trial_seconds(Objective(TASK, given.controller, episodes=EPISODES), 10)
     trials = math.ceil(1.1 * given.seconds / trial)
     while (one := command_seconds(given.controller, trials, 1)) < given.seconds:
         trials = math.ceil(1.2 * trials * given.seconds / one)
-    two = command_seconds(given.controller, trials, 2)
-    print(f"{trials} trials of {given.controller}: {one:.1f} s with one job, {two:.1f} s with two")
-    print(f"  {one / two:.2f} times as fast (target 1.6)")
+    # One, two, two, one: a drift in the machine's speed then hits both alike.
+    two, two_again, one_again = (command_seconds(given.controller, trials, jobs) for jobs in (2, 2, 1))
+    print(f"{trials} trials of {given.controller}:")
+    print(f"  {one:.1f} and {one_again:.1f} s with one job, {two:.1f} and {two_again:.1f} s with two")
+    print(f"  {(one + one_again) / (two + two_again):.2f} times as fast (target 1.6)")
 
 
 if __name__ == "__main__":

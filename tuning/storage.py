@@ -13,10 +13,10 @@ from typing import Any
 import filelock
 from optuna.exceptions import StorageInternalError
 from optuna.storages import BaseStorage, JournalStorage, RDBStorage
-from optuna.storages.journal import JournalFileBackend
 
 from fbc_envs.errors import InputError
 from fbc_envs.files import PathLike
+from tuning.journal_file import JournalFile
 
 CONNECT_SECONDS = 4
 BUSY_SECONDS = 120
@@ -96,24 +96,6 @@ class Storage:
             raise InputError(f"cannot write {self.file}: {error.strerror}") from None
 
 
-class _AppendLock:
-    """Optuna's own lock is a file, which a killed writer leaves behind to block the rest for 30 s."""
-
-    def __init__(self, lock: filelock.BaseFileLock, journal: Path) -> None:
-        self._lock, self._journal = lock, journal
-
-    def acquire(self) -> bool:
-        self._lock.acquire(poll_interval=_POLL_SECONDS / 4)
-        with self._journal.open("r+b") as file:
-            if file.seek(max(file.seek(0, os.SEEK_END) - 1, 0)) and file.read(1) != b"\n":
-                file.seek(0)  # Its writer died within the last line, and a line appended to that would be lost.
-                file.truncate(file.read().rfind(b"\n") + 1)
-        return True
-
-    def release(self) -> None:
-        self._lock.release()
-
-
 class Journal(Storage):
     file: Path
 
@@ -125,9 +107,8 @@ class Journal(Storage):
             if not _JOURNAL_START.startswith(file.read(len(_JOURNAL_START))):
                 raise InputError(f"{self.file} is no Optuna journal; write a SQLite database as sqlite:///PATH")
         self._prepare_file(create)
-        lock: Any = _AppendLock(self._file_lock("append"), self.file)
         try:
-            return JournalStorage(JournalFileBackend(str(self.file), lock))
+            return JournalStorage(JournalFile(self.file))
         except (ValueError, KeyError, TypeError, AssertionError) as error:
             raise InputError(f"the journal {self.file} is damaged ({type(error).__name__}: {error})") from None
 

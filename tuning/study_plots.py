@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import optuna
 from optuna import visualization
-from optuna.trial import TrialState
+from optuna.trial import FrozenTrial, TrialState
 
 from tuning.session import FINISHED, quiet
 
@@ -45,6 +45,13 @@ def _target(study: optuna.Study) -> dict[str, Any]:
     return {"target": lambda trial: trial.values[0]} if len(study.directions) == 2 else {}
 
 
+class _Uncopied(optuna.storages.InMemoryStorage):
+    """Each plot would spend most of its time on deep copies of trials that it only reads."""
+
+    def get_all_trials(self, study_id: int, deepcopy: bool = True, states: Any = None) -> list[FrozenTrial]:
+        return super().get_all_trials(study_id, False, states)
+
+
 def _sound_copy(study: optuna.Study) -> optuna.Study:
     """The study in memory, with a diverged trial marked as failed so that the others keep their numbers."""
 
@@ -52,7 +59,7 @@ def _sound_copy(study: optuna.Study) -> optuna.Study:
         return {html.escape(name): each for name, each in by_name.items()}
 
     with quiet():
-        shown = optuna.create_study(directions=study.directions)
+        shown = optuna.create_study(directions=study.directions, storage=_Uncopied())
     for trial in map(copy.copy, study.get_trials(deepcopy=False)):
         if trial.state not in FINISHED or trial.user_attrs.get("measures", trial.user_attrs).get("error"):
             shown.add_trial(optuna.trial.create_trial(state=TrialState.FAIL))
