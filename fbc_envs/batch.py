@@ -85,7 +85,9 @@ class Batch:
         self.episodes = np.repeat(blank, self.size)
         self.action_shape = (self.size, len(task.actions))
         self._observation_shape = (self.size, len(task.observations))
-        self._value_shape = (1 + len(self.info_keys), self.size)
+        # Rows that lie a large power of two apart evict each other from the processor's cache, so those get a margin.
+        self._margin = 0 if self.size % 256 else 8
+        self._value_shape = (1 + len(self.info_keys), self.size + self._margin)
         self._started = False
         self._bind()
 
@@ -124,7 +126,7 @@ class Batch:
             raise ResetNeeded("the first reset() must start every environment")
         observations, values = np.empty(self._observation_shape, _FLOAT32), np.zeros(self._value_shape)
         self.engine.reset(self.setups, self.episodes, chosen, observations, values)
-        return observations, values
+        return observations, values[:, : self.size]
 
     def outputs(self) -> tuple[Observations, Array, Flags]:
         """New arrays for the engine to fill."""
@@ -146,7 +148,7 @@ class Batch:
         ended = self.engine.step(self.setups, self.episodes, actions, observations, values, flags)
         if ended < 0:
             raise self.refusal(ended)
-        return observations, values, flags, ended
+        return observations, values[:, : self.size] if self._margin else values, flags, ended
 
     @staticmethod
     def refusal(code: int) -> Exception:
