@@ -14,6 +14,7 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
@@ -152,6 +153,12 @@ def main() -> None:
         ["task", *(f"{size:,}" for size in SIZES)],
         [[name, *(f"{many[size][name] / size * 1e9:,.0f}" for size in SIZES)] for name in many[1]],
     )
+
+    for name in (each for each in tasks if fbc_envs.make_task(each).episodes_per_thread):
+        with mock.patch("fbc_envs.threads.MOST_THREADS", 1):
+            one_thread = vector(name, SIZES[-1])
+        timed = race({"one": one_thread, "all": vector(name, SIZES[-1])}, rounds)
+        print(f"\nThreads step {SIZES[-1]:,} {name} {timed['one'] / timed['all']:.2f} times as fast as one thread.")
 
     columns: dict[str, dict[str, str]] = {}
     if importlib.util.find_spec("stable_baselines3"):

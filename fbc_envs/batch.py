@@ -10,7 +10,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from fbc_envs import engine
+from fbc_envs import engine, threads
 from fbc_envs.errors import InputError, whole_number
 from fbc_envs.records import Array, interned, record
 from fbc_envs.task import Task
@@ -92,7 +92,9 @@ class Batch:
         self._bind()
 
     def _bind(self) -> None:
-        self.engine = engine.engine(self.task.kernels, f"{self.setups.dtype} {self.episodes.dtype}")
+        share = self.task.episodes_per_thread
+        self.engine = engine.engine(self.task.kernels, f"{self.setups.dtype} {self.episodes.dtype}", bool(share))
+        self._threads = threads.count(self.size, share)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "engine"}
@@ -145,7 +147,8 @@ class Batch:
         ):
             actions = as_actions(actions, shape)
         observations, values, flags = self.outputs()
-        ended = self.engine.step(self.setups, self.episodes, actions, observations, values, flags)
+        arrays = self.setups, self.episodes, actions, observations, values, flags
+        ended = threads.step(self.engine, self._threads, *arrays) if self._threads > 1 else self.engine.step(*arrays)
         if ended < 0:
             raise self.refusal(ended)
         return observations, values[:, : self.size] if self._margin else values, flags, ended

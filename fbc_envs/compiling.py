@@ -23,7 +23,9 @@ def kernel(function: Function) -> Function:
     return function
 
 
-def compiled(function: Function, *, callees: Iterable[Callable[..., Any]] = (), variant: str = "") -> Function:
+def compiled(
+    function: Function, *, callees: Iterable[Callable[..., Any]] = (), variant: str = "", nogil: bool = False
+) -> Function:
     """Compile `function` as an entry point from Python, cached on disk.
 
     Numba's cache notices only edits to the function's own file. So the cached name carries a digest of every module
@@ -34,16 +36,16 @@ def compiled(function: Function, *, callees: Iterable[Callable[..., Any]] = (), 
     modules = sorted({name for each in (function, *callees) for name in _imported(each.__module__)})
     sources = [_source(name) for name in modules]
     names = [each.__qualname__ for each in callees]
-    digest = hashlib.sha256("\0".join([*sources, *names, variant]).encode()).hexdigest()[:16]
+    digest = hashlib.sha256("\0".join([*sources, *names, variant, str(nogil)]).encode()).hexdigest()[:16]
     named = types.FunctionType(
         function.__code__, function.__globals__, function.__name__, function.__defaults__, function.__closure__
     )
     named.__doc__ = function.__doc__
     named.__qualname__ = f"{function.__name__}_{digest}"
     try:
-        return njit(cache=all(sources), error_model="numpy")(named)
+        return njit(cache=all(sources), error_model="numpy", nogil=nogil)(named)
     except RuntimeError:  # Neither the install folder nor the user's cache folder can be written.
-        return njit(error_model="numpy")(named)
+        return njit(error_model="numpy", nogil=nogil)(named)
 
 
 @functools.cache

@@ -45,7 +45,7 @@ def _open(setup: Record, episode: Record) -> None:
 
 
 @functools.cache
-def engine(kernels: Kernels, layout: str) -> Engine:
+def engine(kernels: Kernels, layout: str, threaded: bool) -> Engine:
     """The two entry points for a task's kernels, on records of one layout."""
     begin, advance, observe, report = kernels
 
@@ -93,7 +93,10 @@ def engine(kernels: Kernels, layout: str) -> Engine:
             _emit(setup, observe(setup, episode), report(setup, episode), i, observations, values)
         return ended
 
-    return Engine(compiled(reset, callees=kernels, variant=layout), compiled(step, callees=kernels, variant=layout))
+    return Engine(
+        compiled(reset, callees=kernels, variant=layout),
+        compiled(step, callees=kernels, variant=layout, nogil=threaded),
+    )
 
 
 @kernel

@@ -139,6 +139,7 @@ class IncineratorTask(GrateTask):
     plant_class = Incinerator
     plant: Incinerator
     kernels = Kernels(begin, advance, observe, report)
+    episodes_per_thread = 8192
     can_trip = True
     loops = LOOPS
 
