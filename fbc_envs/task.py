@@ -58,7 +58,7 @@ class Task(ABC):
     """Further keywords that the task takes, such as `cost`."""
     can_trip: ClassVar[bool] = False
     episodes_per_thread: ClassVar[int | None] = None
-    """For a heavy plant: how many episodes make a step long enough to pay for starting a thread."""
+    """For a heavy plant: how many episodes make a step long enough to pay for waking a thread."""
     optimum_label: ClassVar[str | None] = None
     """What `optimal_cost` gives, in a few words, if the task has one."""
 

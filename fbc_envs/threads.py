@@ -1,8 +1,10 @@
 """One step of a large batch on several cores.
 
-The threads end with the step. So there is no pool for a fork to break, and none that competes with torch's.
+These are plain threads that sleep between steps, not an OpenMP pool, which a fork would break and torch would share.
 """
 
+import functools
+import os
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import Any
@@ -14,6 +16,12 @@ from fbc_envs.engine import REFUSE, Engine
 from fbc_envs.records import Array
 
 MOST_THREADS = 8
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Threads do not survive a fork, so each process has its own."""
+    return ThreadPoolExecutor(MOST_THREADS - 1, "fbc-step")
 
 
 def count(size: int, episodes_per_thread: int | None) -> int:
@@ -38,6 +46,5 @@ def step(
         return ended
 
     own, *others = pairwise(len(episodes) * place // threads for place in range(threads + 1))
-    with ThreadPoolExecutor(len(others)) as pool:
-        started = [pool.submit(advance, *part) for part in others]
-        return advance(*own) + sum(each.result() for each in started)
+    started = [_pool(os.getpid()).submit(advance, *part) for part in others]
+    return advance(*own) + sum(each.result() for each in started)

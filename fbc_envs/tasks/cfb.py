@@ -122,7 +122,7 @@ class CfbTask(Task):
     plant_class = Cfb
     reference = "load-curves"
     kernels = Kernels(begin, advance, observe, report)
-    episodes_per_thread = 2048
+    episodes_per_thread = 512
     default_options = MappingProxyType({"limits": None})
     optimum_label = "the true steady optimum, which knows the hidden plant"
 

@@ -139,7 +139,7 @@ class IncineratorTask(GrateTask):
     plant_class = Incinerator
     plant: Incinerator
     kernels = Kernels(begin, advance, observe, report)
-    episodes_per_thread = 8192
+    episodes_per_thread = 2048
     can_trip = True
     loops = LOOPS
 

@@ -1,5 +1,4 @@
 import multiprocessing
-import threading
 
 import gymnasium as gym
 import numpy as np
@@ -20,15 +19,15 @@ def made(monkeypatch):
 
 
 @pytest.mark.parametrize("task_id", ["fbc/CfbLoadFollow-v0", "fbc/Incinerator-v0"])
-def test_three_threads_give_the_steps_of_one_and_leave_none_running(made, task_id):
-    one, three, before = made(task_id, 1), made(task_id, 3), threading.active_count()
+def test_three_threads_give_the_steps_of_one(made, task_id):
+    one, three = made(task_id, 1), made(task_id, 3)
     rng, ends = np.random.default_rng(0), 0
     for _ in range(one.task.steps + 5):
         actions = rng.uniform(-1, 1, one.action_space.shape).astype(np.float32)
         stepped = one.step(actions)
         np.testing.assert_equal(three.step(actions), stepped)
         ends += (stepped[2] | stepped[3]).sum()
-    assert ends >= 50 and threading.active_count() <= before
+    assert ends >= 50
 
 
 def test_a_refusal_in_one_part_leaves_the_others_unstepped(made):
