@@ -20,8 +20,10 @@ def played(task_id, **arguments):
     still, _ = baselines.make("hold", task).predict(first)
     for step in range(200):
         wobble = 0.05 * np.sin(0.3 * step + np.arange(len(still)))
-        observation, reward, *_ = env.step((still + wobble).astype(np.float32))
+        observation, reward, tripped, *_ = env.step((still + wobble).astype(np.float32))
         rows.append([reward, *observation])
+        if tripped:
+            env.reset()
     costs = fbc_envs.evaluate(baselines.make(task.reference, task), task, episodes=3, seed=7).cost
     return [digits(row) for row in (first, *(rows[step] for step in (0, 1, 20, 99, 199)), costs)]
 
