@@ -132,10 +132,11 @@ def _on_processes(
 def _greet(address: str) -> None:
     """Raise unless Dask answers there. Its client would wait for ever on a port that accepts and then says nothing."""
     import distributed
+    from distributed.comm.core import connect
 
     async def handshake() -> None:
         security = distributed.Security().get_connection_args("client")
-        connecting = distributed.comm.connect(address, timeout=CONNECT_SECONDS, **security)
+        connecting = connect(address, timeout=CONNECT_SECONDS, **security)
         try:
             await (await asyncio.wait_for(connecting, CONNECT_SECONDS + 1)).close()
         except TimeoutError:
