@@ -46,12 +46,13 @@ def arguments(member):
     return [*placed, *optional, *(each.name for each in parameters if each.kind is each.KEYWORD_ONLY)]
 
 
-def test_python_names_and_arguments_are_kept(recorded):
-    today = {}
-    for module in map(importlib.import_module, MODULES):
-        for name in module.__all__:
-            today[f"{module.__name__}.{name}"] = arguments(getattr(module, name))
-    assert_kept(recorded("python", today), today)
+@pytest.mark.parametrize("module_name", MODULES)
+def test_python_names_and_arguments_are_kept(recorded, module_name):
+    if module_name == "fbc_envs.sb3":
+        pytest.importorskip("stable_baselines3")
+    module = importlib.import_module(module_name)
+    today = {name: arguments(getattr(module, name)) for name in module.__all__}
+    assert_kept(recorded(f"python/{module_name}", today), today)
 
 
 def test_task_ids_signals_parameters_and_controllers_are_kept(recorded):
