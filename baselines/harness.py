@@ -25,7 +25,7 @@ class Wiring:
     """The controller whose action it corrects, if any."""
     base_settings: dict[str, float] = field(default_factory=dict)
     bound: float = 1.0
-    """The size of the largest correction."""
+    """The size of the largest correction, or without a base of the largest action."""
 
     def __post_init__(self) -> None:
         whole_number("repeat", self.repeat, 1, 1000)
@@ -91,5 +91,5 @@ class Harness:
     def action(self, view: View, output: Floats) -> Floats:
         """What the plant gets for the network's output."""
         if self.base is None:
-            return output
+            return np.float32(self.wiring.bound) * output
         return corrected(view.proposal, as_actions(output, view.proposal.shape), float(self.wiring.bound))

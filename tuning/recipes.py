@@ -37,6 +37,8 @@ class Recipe:
     """Whether observations are normalised by their running mean and deviation."""
     bound: float = 0.25
     """residual-ppo: the largest correction, in action units."""
+    reach: float = 1.0
+    """ppo and sac: the share of the action range that the policy may use."""
     rollout: int = 32
     """PPO: decisions per environment and update."""
     epochs: int = 4
@@ -61,7 +63,7 @@ class Recipe:
             else:
                 value = finite_number(field.name, value)
             object.__setattr__(self, field.name, value)
-        for name in ("learning_rate", "gamma", "gae_lambda", "clip_range", "tau"):
+        for name in ("learning_rate", "gamma", "gae_lambda", "clip_range", "tau", "reach"):
             if not 0 < getattr(self, name) <= 1:
                 raise InputError(f"{name} must be above 0 and at most 1, not {getattr(self, name):g}")
         if self.compression < 0 or not 0 < self.bound <= 2:
@@ -73,10 +75,7 @@ _SAC: dict[str, Any] = {"steps": 500_000, "envs": 32, "batch": 256, "learning_ra
 # What differs from the defaults: for every learner on the task, then for one.
 _CFB: dict[str, Any] = {"frames": 3, "log_std": -2.0, "gamma": 0.9, "compression": 1.0, "normalize": False}
 _GRATE: dict[str, Any] = {"depth": 0, "repeat": 4, "normalize": False}
-_GRATE_SAC: dict[str, Any] = {
-    **{"steps": 2_500_000, "depth": 2, "horizon": 300},
-    **{"gamma": 0.96, "entropy": -4.0, "tau": 0.05, "compression": 3.0},
-}
+_GRATE_SAC: dict[str, Any] = {"depth": 2, "horizon": 300, "gamma": 0.96, "tau": 0.05, "compression": 3.0}
 _BY_TASK: dict[str, dict[str, dict[str, Any]]] = {
     "fbc/SolarBedServo-v0": {
         "all": {"compression": 0.3, "normalize": False, "log_std": -1.5},
@@ -119,7 +118,7 @@ _BY_TASK: dict[str, dict[str, dict[str, Any]]] = {
         },
         "ppo": {"steps": 8_000_000},
         "residual-ppo": {"steps": 2_000_000, "bound": 0.05},
-        "sac": _GRATE_SAC,
+        "sac": {**_GRATE_SAC, "steps": 2_000_000, "repeat": 8, "reach": 0.3, "entropy": -1.0},
     },
     "fbc/Incinerator-v0": {
         "all": {
@@ -129,7 +128,7 @@ _BY_TASK: dict[str, dict[str, dict[str, Any]]] = {
         },
         "ppo": {"steps": 24_000_000},
         "residual-ppo": {"steps": 12_000_000, "bound": 0.5},
-        "sac": {**_GRATE_SAC, "entropy": -3.0},
+        "sac": {**_GRATE_SAC, "steps": 2_500_000, "entropy": -3.0},
     },
 }
 

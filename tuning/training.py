@@ -74,7 +74,7 @@ def train(
 
     rival = CLASSICAL.get(task.id, task.reference) if fits_shipped(task) else task.reference
     classical, tuned = shipped_controller(rival, task, settings_root), shipped_settings(rival, task, settings_root)
-    wiring, base_steps = Wiring(chosen.repeat, chosen.frames), 0
+    wiring, base_steps = Wiring(chosen.repeat, chosen.frames, bound=chosen.reach), 0
     if algo == "residual-ppo":
         wiring = Wiring(chosen.repeat, chosen.frames, rival, classical.settings, chosen.bound)
         base_steps = tuned.steps if tuned else 0

@@ -30,6 +30,11 @@ def test_it_holds_each_decision_and_remembers_the_one_before():
     assert actions == [1, 1, 1, 1, 1, 1, 4, 4, 9, 9]
 
 
+def test_without_a_base_the_bound_scales_the_action():
+    action, _ = picking(0, Wiring(bound=0.25)).predict(np.full(len(TASK.observations), 0.5))
+    assert action.item() == 0.125
+
+
 class Bomb:
     def __reduce__(self):
         return pytest.fail, ("a pickle was run",)
