@@ -31,12 +31,14 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], text_colum
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
+    console = Console(width=None if sys.stdout.isatty() else 400)
+    roomy = sum(max(map(len, column)) + 2 for column in zip(header, *rows, strict=True)) - 2 <= console.width
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, int(roomy), 0, 0))
     for place, name in enumerate(header):
         table.add_column(Text(name), justify="left" if place < text_columns else "right", overflow="fold")
     for row in rows:
         table.add_row(*map(Text, row))
-    Console(width=None if sys.stdout.isatty() else 400).print(table)
+    console.print(table)
 
 
 def write_csv(file: TextIO, columns: Mapping[str, Sequence[float] | Any]) -> None:
