@@ -71,7 +71,7 @@ class _Residual(gymnasium.Wrapper[Floats, Floats, Floats, Floats]):
         return self._see(observation, False), *rest
 
 
-class _VectorResidual(VectorWrapper):  # type: ignore[type-arg]  # Gymnasium 1.2's is not generic.
+class _VectorResidual(VectorWrapper):
     def __init__(self, env: "VectorEnv[Any, Any, Any]", base: Policy, bound: float) -> None:
         super().__init__(env)
         self.single_observation_space = _widened(env.single_observation_space, env.single_action_space)

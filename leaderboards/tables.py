@@ -57,7 +57,8 @@ def _cells(row: Row) -> dict[str, str]:
 def task_table(ranking: Ranking, brief: bool = False) -> Table:
     """A task's ranking; `brief` keeps the columns that fit a narrow terminal."""
     rows = [_cells(row) for row in ranking.rows]
-    header = [name for name in rows[0] if (name != "gap" or ranking.optimum) and (not brief or name in BRIEF)]
+    shown = set(BRIEF) - (set() if ranking.task.can_trip else {"trips"}) if brief else set(rows[0])
+    header = [name for name in rows[0] if name in shown and (name != "gap" or ranking.optimum)]
     return Table(header, [[row[name] for name in header] for row in rows], 1 if brief else 2)
 
 
