@@ -55,13 +55,10 @@ class Storage:
     def _locks(self) -> Path:
         return Path(f"{self.file}.locks")
 
-    def _file_lock(self, name: str) -> filelock.BaseFileLock:
-        return filelock.FileLock(self._locks() / hashlib.sha256(name.encode()).hexdigest()[:16])
-
     @contextlib.contextmanager
     def try_lock(self, name: str) -> Iterator[bool]:
         """Whether this lock was free; if so it is held until the block ends, or the process."""
-        lock = self._file_lock(name)
+        lock = filelock.FileLock(self._locks() / hashlib.sha256(name.encode()).hexdigest()[:16])
         with contextlib.suppress(filelock.Timeout):
             lock.acquire(blocking=False)
         try:
