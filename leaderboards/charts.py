@@ -81,7 +81,8 @@ def cost_against_travel(ranking: Ranking) -> go.Figure:
         chart.add_scatter(x=[row.travel], y=[row.score], mode="markers", marker=_marker(row.controller), name=name)
     return chart.update_layout(
         title="Cost against actuator travel: the lower left is best",
-        xaxis=_log_axis([row.travel for row in ranking.rows], "travel per episode (full ranges)"),
+        # A controller that holds still travels by rounding alone, which would stretch the axis over many decades.
+        xaxis=_log_axis([round(row.travel, 4) for row in ranking.rows], "travel per episode (full ranges)"),
         yaxis=_log_axis([row.score for row in ranking.rows], "score"),
         height=380,
     )

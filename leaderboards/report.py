@@ -15,7 +15,7 @@ from leaderboards.running import Contest
 def _task_section(contest: Contest, ranking: Ranking) -> Section:
     task = contest.task
     blocks: list[Any] = [
-        f"{task.summary} Plant: {task.plant.title}; {task.plant.source}.",
+        f"{task.summary} Plant: {task.plant.title}; {task.plant.source.removesuffix('.')}.",
         tables.outcome(ranking),
         tables.task_table(ranking),
         tables.caption(ranking),

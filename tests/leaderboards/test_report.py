@@ -9,7 +9,10 @@ from pathlib import Path
 
 import pytest
 
+import fbc_envs
+from leaderboards import charts, read_records
 from leaderboards.page import Table
+from leaderboards.ranking import rank
 from leaderboards.tables import markdown
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -44,6 +47,13 @@ def test_every_figure_is_drawn_and_a_users_name_stays_text(fbc, tmp_path):
     entries = body.split('<g class="traces"')[1:]
     ppo = [entry for entry in entries if ">ppo</text>" in entry.partition("legendtoggle")[0]]
     assert len(ppo) == 6 and all("rgb(204, 102, 119)" in entry.partition("legendtoggle")[0] for entry in ppo)
+
+
+@pytest.mark.parametrize(("name", "scale"), [("CfbAirTrim", "linear"), ("CfbLoadFollow", "log")])
+def test_a_controller_that_holds_still_does_not_stretch_the_travel_axis(name, scale):
+    task = fbc_envs.make_task(name, split="test")
+    ranking = rank(task, [record for record in read_records() if record.task == task.id])
+    assert charts.cost_against_travel(ranking).layout.xaxis.type == scale
 
 
 def test_markdown_cells_stay_text():
