@@ -66,8 +66,8 @@ def main() -> None:
     trial, stepped = trial_seconds(objective, 100), stepped_seconds(objective)
     bare = statistics.median(timeit.repeat(lambda: objective.measure({}), number=1, repeat=31))
     print(f"{EPISODES} episodes of pid, stepped through gym.make: {1e3 * stepped:.0f} ms")
-    print(f"  as a trial's objective: {1e3 * bare:.1f} ms, {stepped / bare:.1f} times as fast (target 30)")
-    print(f"  with TPE and the journal: {1e3 * trial:.1f} ms, {stepped / trial:.1f} times as fast")
+    print(f"  as a trial's objective: {1e3 * bare:.1f} ms, {stepped / bare:.1f} times as fast")
+    print(f"  with TPE and the journal: {1e3 * trial:.1f} ms, {stepped / trial:.1f} times as fast (target 30)")
 
     if given.controller != "pid":
         trial = trial_seconds(Objective(TASK, given.controller, episodes=EPISODES), 10)
