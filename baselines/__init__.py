@@ -1,8 +1,8 @@
 """Controllers for the tasks of `fbc_envs`, classical and learned, as batched policies."""
 
 from baselines.controller import Controller, Range
-from baselines.correction import residual
-from baselines.imc import optimal_lambda
-from baselines.registry import controllers, make
+from baselines.factory import make, residual
+from baselines.loop.imc import optimal_lambda
+from baselines.registry import controllers
 
 __all__ = ["Controller", "Range", "controllers", "make", "optimal_lambda", "residual"]

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from fbc_envs.errors import InputError, nearest
 from fbc_envs.parameters import finite_number
-from fbc_envs.records import Array
 from fbc_envs.registry import make_task
+from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
 
 Memory = NDArray[Any]
@@ -90,6 +90,13 @@ class Controller(ABC):
         for name in names:
             if self.settings[name] < 0 or (self.settings[name] == 0 and not or_zero):
                 raise InputError(f"{name} must be {'at least' if or_zero else 'above'} 0, not {self.settings[name]:g}")
+
+    def require_moderate(self, *names: str) -> None:
+        """Refuse factors so far from 1 that the Riccati equations lose all precision."""
+        self.require_positive(*names)
+        for name in names:
+            if not 1e-8 <= self.settings[name] <= 1e8:
+                raise InputError(f"{name} must be from 1e-8 to 1e8, not {self.settings[name]:g}")
 
     def start(self, seen: Array) -> Memory:
         """The memory for episodes whose first observations are `seen`."""

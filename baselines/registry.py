@@ -3,40 +3,18 @@
 import os
 import pkgutil
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
+from baselines import cfb, incinerator, loop
 from baselines.controller import Controller
 from baselines.settings_file import SettingsFile
 from fbc_envs.errors import InputError, nearest
-from fbc_envs.files import PathLike
 from fbc_envs.registry import make_task, short_name
 from fbc_envs.task import Task
-
-if TYPE_CHECKING:
-    from baselines.actor import Actor
 
 SHIPPED = Path(__file__).parent / "shipped"
 LEARNERS = ("ppo", "residual-ppo", "sac")
 
-_LOOP = {
-    "pi": "baselines.pid:PI",
-    "pid": "baselines.pid:PID",
-    "fuzzy-pi": "baselines.fuzzy:FuzzyPI",
-    "fuzzy-pi-linear": "baselines.fuzzy:LinearFuzzyPI",
-    "mpc": "baselines.mpc:LoopMPC",
-}
-_GRATE = {"lqr": "baselines.lqr:LQR", "pi": "baselines.multiloop_pi:MultiloopPI", "mpc": "baselines.mpc:IncineratorMPC"}
-_BY_PLANT = {
-    "solar-bed": {**_LOOP, "pi-ff": "baselines.feed_forward:FeedForwardPI"},
-    "boiler": {"imc-pid": "baselines.imc:ImcPID", **_LOOP, "self-tuning-pid": "baselines.self_tuning:SelfTuningPID"},
-    "cfb": {
-        "load-curves": "baselines.load_curves:LoadCurves",
-        "extremum-seeking": "baselines.extremum_seeking:ExtremumSeeking",
-        "extremum-seeking-sine": "baselines.extremum_seeking_sine:SineExtremumSeeking",
-    },
-    "incinerator-linear": _GRATE,
-    "incinerator": _GRATE,
-}
+_BY_PLANT = {**loop.CONTROLLERS, **cfb.CONTROLLERS, **incinerator.CONTROLLERS}
 
 
 def tunable(task: str | Task) -> list[str]:
@@ -97,47 +75,3 @@ def shipped_controller(name: str, task: Task, root: Path = SHIPPED, /, **setting
     if shipped is None and name.endswith("-tuned"):
         raise InputError(f"{name} has no shipped settings for this plant: run `fbc tune` and give the file it writes")
     return kind(task, **{**(shipped.settings if shipped else {}), **settings})
-
-
-def shipped_actors(name: str, task: Task, root: Path = SHIPPED) -> dict[int, "Actor"]:
-    """A learned controller's actors by training seed."""
-    from baselines.actor import Actor
-
-    seeds = training_seeds(name, task.id, root) if fits_shipped(task) else []
-    if not seeds:
-        raise InputError(f"no {name} actor ships for {task.id} on this plant; `fbc train` makes one")
-    return {seed: Actor.load(actor_path(name, task.id, seed, root), task) for seed in seeds}
-
-
-def make(controller: PathLike, task: str | Task | Any, **settings: Any) -> "Controller | Actor":
-    """A controller for a task, which may be a name, a `Task` or an environment.
-
-    `controller` is a name, the path of a settings file (`.json`) or that of an exported actor (`.npz`). A name gives
-    the shipped settings, and keywords override them. A learned controller takes `seed`, its training seed.
-    """
-    name, task = os.fspath(controller), make_task(task)
-    if name in LEARNERS or name.lower().endswith(".npz"):
-        return _learned(name, task, settings)
-    if name.lower().endswith(".json"):
-        stored = SettingsFile.read(name)
-        if stored.task != task.id:
-            raise InputError(f"{name} holds settings for {stored.task}, not for {task.id}")
-        if ":" in stored.controller:
-            raise InputError(f"{name} is for {stored.controller}; name that class yourself, since loading it runs code")
-        return controller_class(stored.controller, task)(task, **{**stored.settings, **settings})
-    return shipped_controller(name, task, SHIPPED, **settings)
-
-
-def _learned(name: str, task: Task, settings: dict[str, Any]) -> "Actor":
-    from baselines.actor import Actor
-
-    for setting in settings:
-        if setting != "seed" or name not in LEARNERS:
-            raise nearest("setting", setting, ["seed"] if name in LEARNERS else [])
-    if name not in LEARNERS:
-        return Actor.load(name, task)
-    actors = shipped_actors(name, task)
-    seed = settings.get("seed", min(actors))
-    if seed not in actors:
-        raise nearest(f"training seed of {name}", seed, map(str, actors))
-    return actors[seed]

@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 
 from fbc_envs import cfb
 from fbc_envs.plants.cfb import Cfb
-from fbc_envs.records import Array
+from fbc_envs.runtime.records import Array
 
 STOICHIOMETRIC_AIR = 2.535  # Nm³ per kg of the nominal coal
 DESIGN_POINT = np.array([1.2 * STOICHIOMETRIC_AIR * 34, 0.6, 34])

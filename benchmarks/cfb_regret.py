@@ -15,7 +15,7 @@ from fbc_envs import evaluate, make_task
 from fbc_envs.evaluation import Policy
 from fbc_envs.task import Task
 from fbc_envs.tasks.cfb_air_trim import PAPER_STARTS
-from tuning.seeking_study import paper_searches
+from tuning.studies.seeking_study import paper_searches
 
 SEEKERS = ("extremum-seeking", "extremum-seeking-sine")
 

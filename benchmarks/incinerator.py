@@ -11,7 +11,7 @@ from scipy.optimize import fsolve
 import baselines
 import fbc_envs
 from baselines.registry import controller_class
-from fbc_envs.records import Array
+from fbc_envs.runtime.records import Array
 
 GUESSES = {"combustion_length": 5.0, "wall_area": 150.0, "arch_heat_capacity": 2e5}
 TARGETS = (-0.0042, 948.0, -0.4179)  # the second pole, the arch temperature of Table 3, the third pole

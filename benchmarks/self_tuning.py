@@ -9,9 +9,9 @@ import numpy as np
 
 import baselines
 from baselines.controller import Memory
-from baselines.self_tuning import SelfTuningPID
+from baselines.loop.self_tuning import SelfTuningPID
 from fbc_envs import Task, evaluate, make_task
-from fbc_envs.records import Array
+from fbc_envs.runtime.records import Array
 from fbc_envs.tasks.boiler_fuel_change import PAPER_FUEL, BoilerFuelChange
 from leaderboards.statistics import compare
 

@@ -155,7 +155,7 @@ def main() -> None:
     )
 
     for name in (each for each in tasks if fbc_envs.make_task(each).episodes_per_thread):
-        with mock.patch("fbc_envs.threads.MOST_THREADS", 1):
+        with mock.patch("fbc_envs.runtime.threads.MOST_THREADS", 1):
             one_thread = vector(name, SIZES[-1])
         timed = race({"one": one_thread, "all": vector(name, SIZES[-1])}, rounds)
         print(f"\nThreads step {SIZES[-1]:,} {name} {timed['one'] / timed['all']:.2f} times as fast as one thread.")

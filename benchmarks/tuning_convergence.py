@@ -11,8 +11,8 @@ from scipy.optimize import minimize
 import baselines
 import fbc_envs
 from tuning import Objective
-from tuning.samplers import place, point_at
-from tuning.shipping import EPISODES, rows
+from tuning.studies.protocol import EPISODES, rows
+from tuning.studies.samplers import place, point_at
 
 
 def saving(task: str, row: str, evaluations: int) -> float:

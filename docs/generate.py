@@ -16,12 +16,11 @@ from pathlib import Path
 import baselines
 import fbc_envs
 from fbc_envs.registry import short_name
-from leaderboards import tables
-from leaderboards.page import Table
 from leaderboards.ranking import Ranking, rank
 from leaderboards.records import read_records
-from tuning.recipes import Recipe, learners, recipe
-from tuning.shipping import settings_table
+from leaderboards.table import Table, figure, markdown
+from tuning.learning.recipes import Recipe, learners, recipe
+from tuning.studies.protocol import settings_table
 
 ROOT = Path(__file__).resolve().parent.parent
 PART = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -80,12 +79,12 @@ def rankings() -> list[Ranking]:
 def headline() -> str:
     rows = []
     for ranking in rankings():
-        scores = {row.controller: tables.figure(row.score) for row in ranking.rows}
+        scores = {row.controller: figure(row.score) for row in ranking.rows}
         classical = ranking.best_classical.controller
         others = (scores.get(name, "-") for name in ("mpc", "ppo", "residual-ppo", "sac"))
         rows.append([short_name(ranking.task.id), ranking.task.reference, classical, scores[classical], *others])
     header = ["task", "reference", "best classical", "its score", "mpc", "ppo", "residual-ppo", "sac"]
-    return tables.markdown(Table(header, rows, 3))
+    return markdown(Table(header, rows, 3))
 
 
 def recipes() -> str:

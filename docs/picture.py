@@ -9,10 +9,10 @@ import tempfile
 from pathlib import Path
 
 import fbc_envs
-from leaderboards import charts
+from fbc_cli.pages import charts
+from fbc_cli.pages.page import THEME
 from leaderboards.contenders import shipped
-from leaderboards.page import THEME
-from leaderboards.running import run_contender
+from leaderboards.contest import run_contender
 
 WIDTH, HEIGHT = 960, 560
 

@@ -4,7 +4,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from fbc_envs.errors import InputError
-from fbc_envs.registry import TASKS, make_plant, make_task, register, task_ids
+from fbc_envs.registry import make_plant, make_task, register, task_ids
+from fbc_envs.tasks import TASKS
 
 if TYPE_CHECKING:
     from fbc_envs.env import Env

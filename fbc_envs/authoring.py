@@ -1,9 +1,9 @@
 """What a plant or a task outside this package is written with."""
 
-from fbc_envs.compiling import kernel
-from fbc_envs.draws import normal, uniform
 from fbc_envs.parameters import Parameters, parameter
 from fbc_envs.plant import Input, Plant
+from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.draws import normal, uniform
 from fbc_envs.signals import Panel, Signal, Signals
 from fbc_envs.task import Kernels, Outcome, Task
 

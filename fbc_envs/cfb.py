@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fbc_envs.compiling import compiled
 from fbc_envs.errors import InputError
 from fbc_envs.plants.cfb import Cfb
 from fbc_envs.plants.cfb.furnace import furnace_fields, ignite, settle
 from fbc_envs.plants.cfb.gas import read_flue
-from fbc_envs.records import Array, Record, record
+from fbc_envs.runtime.compiling import compiled
+from fbc_envs.runtime.records import Array, Record, record
 from fbc_envs.tasks.cfb_cost import TERMS, Limits, air_terms, fire_terms
 from fbc_envs.tasks.cfb_optimum import air_at, search
 

@@ -6,11 +6,11 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from fbc_envs import engine
-from fbc_envs.batch import Batch, Observations, as_actions, spaces
 from fbc_envs.errors import whole_number
 from fbc_envs.registry import make_task
 from fbc_envs.rendering import METADATA, recorder_for
+from fbc_envs.runtime import engine
+from fbc_envs.runtime.batch import Batch, Observations, as_actions, spaces
 from fbc_envs.task import Task
 
 _FLOAT32 = np.dtype(np.float32)

@@ -11,11 +11,11 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from fbc_envs import engine
-from fbc_envs.batch import Batch, Flags, Observations
 from fbc_envs.errors import InputError, whole_number
-from fbc_envs.records import Array
 from fbc_envs.registry import make_task
+from fbc_envs.runtime import engine
+from fbc_envs.runtime.batch import Batch, Flags, Observations
+from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
 
 MAX_EPISODES = 100_000

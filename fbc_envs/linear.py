@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from fbc_envs.plant import Plant
-from fbc_envs.records import Array
 from fbc_envs.registry import make_plant
+from fbc_envs.runtime.records import Array
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from fbc_envs.errors import InputError, nearest
 from fbc_envs.parameters import Parameters, finite_number
-from fbc_envs.records import Array
+from fbc_envs.runtime.records import Array
 from fbc_envs.signals import Signals
 
 P = TypeVar("P", bound=Parameters)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fbc_envs.errors import InputError
 from fbc_envs.linear import LinearModel
-from fbc_envs.records import Array
+from fbc_envs.runtime.records import Array
 
 
 class Sampled(NamedTuple):

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fbc_envs.batch import Batch
-from fbc_envs.engine import REPORTED
 from fbc_envs.errors import InputError, nearest
-from fbc_envs.records import Array
+from fbc_envs.runtime.batch import Batch
+from fbc_envs.runtime.engine import REPORTED
+from fbc_envs.runtime.records import Array
 from fbc_envs.signals import Panel
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 30}

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from fbc_envs.compiling import compiled
 from fbc_envs.errors import InputError, nearest
-from fbc_envs.records import Array
+from fbc_envs.runtime.compiling import compiled
+from fbc_envs.runtime.records import Array
 
 
 @dataclass(frozen=True)

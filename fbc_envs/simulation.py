@@ -8,8 +8,8 @@ import numpy as np
 
 from fbc_envs.errors import InputError
 from fbc_envs.parameters import finite_number
-from fbc_envs.records import Array
 from fbc_envs.registry import make_plant
+from fbc_envs.runtime.records import Array
 
 MAX_SAMPLES = 2_000_000
 MAX_SECONDS = 1e7

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from fbc_envs.errors import InputError, nearest
 from fbc_envs.plant import Plant
-from fbc_envs.records import Array, Record
+from fbc_envs.runtime.records import Array, Record
 from fbc_envs.signals import Panel, Signals
 
 SPLITS = ("train", "validation", "test", "shift")
@@ -30,7 +30,7 @@ class Kernels(NamedTuple):
     """A task's four `@kernel` functions of `(setup, episode)`, each for one episode.
 
     `setup` is the record of `Task.setup`, with `period` and `steps`. `episode` is the record of `Task.state`, with
-    `key` (for `fbc_envs.draws`), `serial` (seed + episodes since seeding, for stratified draws), `step` (steps done,
+    `key` (for the draws), `serial` (seed + episodes since seeding, for stratified draws), `step` (steps done,
     so 0 in the first `advance`) and `action` (clipped, in physical units).
     """
 

@@ -8,12 +8,12 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
-from fbc_envs import engine
-from fbc_envs.batch import Batch, Flags, Observations, spaces
 from fbc_envs.errors import InputError, nearest, whole_number
-from fbc_envs.records import Array
 from fbc_envs.registry import make_task
 from fbc_envs.rendering import METADATA, recorder_for
+from fbc_envs.runtime import engine
+from fbc_envs.runtime.batch import Batch, Flags, Observations, spaces
+from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
 
 _AFTER_END = {

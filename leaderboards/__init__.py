@@ -1,4 +1,4 @@
-"""Campaigns, statistics, committed results and the HTML report."""
+"""Campaigns, statistics, and the committed results."""
 
 from leaderboards.records import ResultRecord, read_records
 from leaderboards.statistics import compare

@@ -16,11 +16,11 @@ from fbc_envs.registry import make_task, short_name, task_ids
 from leaderboards.checking import expected_rows, run_row
 from leaderboards.ranking import Ranking, rank
 from leaderboards.records import ResultRecord, read_records, record_path
-from leaderboards.tables import leaderboard_text
-from tuning import shipping
-from tuning.recipes import learners, recipe
-from tuning.study import TRIALS
-from tuning.training import require_rl, train
+from leaderboards.summary import leaderboard_text
+from tuning.learning.recipes import learners, recipe
+from tuning.learning.training import require_rl, train
+from tuning.studies import protocol
+from tuning.studies.study import TRIALS
 from tuning.workers import run_jobs
 
 STAGES = ("tune", "train", "evaluate")
@@ -61,7 +61,7 @@ class Campaign:
 
     def jobs(self, stage: str, task_id: str) -> list[Job]:
         if stage == "tune":
-            return [Job(stage, task_id, row) for row in shipping.rows(task_id)]
+            return [Job(stage, task_id, row) for row in protocol.rows(task_id)]
         if stage == "train":
             return [Job(stage, task_id, algo, seed) for algo in learners(task_id) for seed in range(self.seeds)]
         return [Job(stage, *row) for row in expected_rows(task_id, self.shipped)]
@@ -85,7 +85,7 @@ class Campaign:
         work = self.out / ".campaign"
         if job.stage == "tune":
             trials = max(round(self.budget * TRIALS), 2)
-            shipping.tune_row(job.task, job.controller, self.shipped, work, trials=trials)
+            protocol.tune_row(job.task, job.controller, self.shipped, work, trials=trials)
         elif job.stage == "train":
             steps = max(round(self.budget * recipe(job.task, job.controller).steps), 1)
             actor = train(

@@ -9,10 +9,11 @@ import numpy as np
 from baselines.registry import SHIPPED, controllers
 from fbc_envs.registry import make_task
 from leaderboards.contenders import shipped
+from leaderboards.contest import YARDSTICK, run_contender, run_yardstick
 from leaderboards.ranking import rank
 from leaderboards.records import COMMITTED, ResultRecord, read_records
-from leaderboards.running import YARDSTICK, run_contender, run_yardstick
-from leaderboards.tables import caption, markdown, task_table
+from leaderboards.summary import caption, task_table
+from leaderboards.table import markdown
 from tuning.workers import run_jobs
 
 SPLITS = ("test", "shift")

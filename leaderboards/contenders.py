@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from baselines import registry
-from baselines.actor import Actor
+from baselines import factory, registry
 from baselines.controller import Controller
+from baselines.learned.actor import Actor
 from baselines.settings_file import SettingsFile
 from baselines.user_code import is_code, load_object
 from fbc_envs.errors import InputError
@@ -31,7 +31,7 @@ class Contender:
 def shipped(name: str, task: Task, root: Path = registry.SHIPPED) -> Contender:
     """A controller by name, with the settings or the actors under `root`."""
     if name in registry.LEARNERS:
-        return _learned(name, "learned", list(registry.shipped_actors(name, task, root).values()))
+        return _learned(name, "learned", list(factory.shipped_actors(name, task, root).values()))
     controller, tuned = registry.shipped_controller(name, task, root), registry.shipped_settings(name, task, root)
     kind: Kind = "predictive" if name == "mpc" else "classical"
     return Contender(name, kind, lambda: [controller], controller.settings, tuned.steps if tuned else 0)
@@ -43,7 +43,7 @@ def _learned(name: str, kind: Kind, actors: Sequence[Actor]) -> Contender:
         name,
         kind,
         lambda: actors,
-        {**first.get("hyper", {}), "wiring": asdict(actors[0].harness.wiring)},
+        {**first.get("hyper", {}), "wiring": asdict(actors[0].wrapper.wiring)},
         first["steps"] + first["base_steps"] if first else None,
         [actor.training["seed"] for actor in actors if actor.training],
         [actor.training["curve"] for actor in actors if actor.training],
@@ -81,7 +81,7 @@ def contender(spec: str, task: Task, trusted: Sequence[str] = (), normalization:
         return shipped(spec, task)
     stored = SettingsFile.read(spec)
     if not is_code(stored.controller):
-        controller = registry.make(spec, task)
+        controller = factory.make(spec, task)
         return Contender(spec, "user", lambda: [controller], dict(stored.settings), stored.steps)
     named = [each for each in trusted if is_code(each) and Path(each).name == Path(stored.controller).name]
     if not named:

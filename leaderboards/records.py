@@ -13,8 +13,8 @@ import numpy as np
 
 from fbc_envs.errors import InputError
 from fbc_envs.files import PathLike, read_json, write_json
-from fbc_envs.records import Array
 from fbc_envs.registry import short_name
+from fbc_envs.runtime.records import Array
 
 VERSION = 1
 COMMITTED = Path(__file__).parent / "results"

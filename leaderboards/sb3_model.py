@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fbc_envs.errors import InputError
-from tuning.training import require_rl
+from tuning.learning.training import require_rl
 
 
 @dataclass(frozen=True)

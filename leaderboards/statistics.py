@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from fbc_envs.errors import InputError
-from fbc_envs.records import Array
+from fbc_envs.runtime.records import Array
 
 RESAMPLES = 2000
 TIE = (0.95, 1.05)

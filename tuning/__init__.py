@@ -1,24 +1,24 @@
-"""Optuna studies of controllers and learners, RL training, and fitting to a plant log."""
+"""Optuna studies of controllers and learners, and RL training."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from tuning.learner_study import LearnerObjective, tune_learner
-    from tuning.objective import Objective
-    from tuning.study import Tuned, tune
-    from tuning.training import train
+    from tuning.learning.learner_study import LearnerObjective, tune_learner
+    from tuning.learning.training import train
+    from tuning.studies.objective import Objective
+    from tuning.studies.study import Tuned, tune
 
 __all__ = ["LearnerObjective", "Objective", "Tuned", "train", "tune", "tune_learner"]
 
-# Each loads on first use, so that reading a log does not wait for Optuna.
+# Each loads on first use, so that the workers alone do not wait for Optuna.
 _MODULES = {
-    "LearnerObjective": "learner_study",
-    "Objective": "objective",
-    "Tuned": "study",
-    "train": "training",
-    "tune": "study",
-    "tune_learner": "learner_study",
+    "LearnerObjective": "learning.learner_study",
+    "Objective": "studies.objective",
+    "Tuned": "studies.study",
+    "train": "learning.training",
+    "tune": "studies.study",
+    "tune_learner": "learning.learner_study",
 }
 
 

@@ -54,10 +54,10 @@ def command(
     if check:
         _check([task.id for task in chosen], controller or [], jobs, json)
         return
-    from leaderboards.entries import entries
+    from fbc_cli.pages.report import write_report
+    from leaderboards.contest import run_contests
+    from leaderboards.lineup import entries
     from leaderboards.ranking import rank
-    from leaderboards.report import write_report
-    from leaderboards.running import run_contests
 
     contests = []
     with results_only(), progress("benchmark") as advance:
@@ -85,14 +85,14 @@ def command(
 
 
 def _print(rankings: "list[Ranking]", report: Path) -> None:
-    from leaderboards import tables
+    from leaderboards import summary
 
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else FULL_TABLE_WIDTH
     for ranking in rankings:
-        print(textwrap.fill(f"{ranking.task.id}: {tables.caption(ranking)}", width))
-        print_table(**vars(tables.task_table(ranking, brief=width < FULL_TABLE_WIDTH)))
-        print(textwrap.fill(tables.outcome(ranking), width, break_on_hyphens=False), end="\n\n")
-    print(textwrap.fill(tables.LEGEND, width))
+        print(textwrap.fill(f"{ranking.task.id}: {summary.caption(ranking)}", width))
+        print_table(**vars(summary.task_table(ranking, brief=width < FULL_TABLE_WIDTH)))
+        print(textwrap.fill(summary.outcome(ranking), width, break_on_hyphens=False), end="\n\n")
+    print(textwrap.fill(summary.LEGEND, width))
     print(f"Report: {report}")
 
 

@@ -33,9 +33,9 @@ def command(
 
     Example: fbc fit furnace.csv --time Time --input Fuel --output "Bed temperature"
     """
-    from leaderboards.log_pages import fit_verdict, model_table, pid_table, write_fit_page
-    from tuning.fitting import fit_log
-    from tuning.logs import LogOptions, read_log
+    from fbc_cli.pages.logs import fit_verdict, model_table, pid_table, write_fit_page
+    from fbc_logs.fitting import fit_log
+    from fbc_logs.reading import LogOptions, read_log
 
     options = LogOptions(time, period, time_unit, date_order, decimal, encoding, sheet)
     with progress(f"Fitting {log.name}"):

@@ -29,7 +29,7 @@ def command(
     Example: fbc leaderboard BoilerServo --stage evaluate --jobs 2
     """
     from fbc_envs.parameters import finite_number
-    from leaderboards import tables
+    from leaderboards import summary
     from leaderboards.campaign import STAGES, Campaign
 
     campaign, stages = Campaign(out.resolve(), seeds, episodes, finite_number("--budget", budget)), stage or STAGES
@@ -42,6 +42,6 @@ def command(
         print_json({"jobs_run": len(done), "results": results, "leaderboard": page, "shipped": campaign.shipped})
         return
     if rankings:
-        print_table(**vars(tables.overall_table(rankings)))
-        print(f"{tables.OVERALL_LEGEND}\nLeaderboard: {page}")
+        print_table(**vars(summary.overall_table(rankings)))
+        print(f"{summary.OVERALL_LEGEND}\nLeaderboard: {page}")
     print(f"{len(done)} jobs run. Settings and actors: {campaign.shipped}")

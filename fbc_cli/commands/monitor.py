@@ -32,9 +32,9 @@ def command(
 
     Example: fbc monitor furnace.csv --setpoint "Set point" --output "Bed temperature"
     """
-    from leaderboards.log_pages import alarm_table, alarm_verdict, write_monitor_page
-    from tuning.logs import LogOptions, read_log
-    from tuning.monitoring import monitor_log
+    from fbc_cli.pages.logs import alarm_table, alarm_verdict, write_monitor_page
+    from fbc_logs.monitoring import monitor_log
+    from fbc_logs.reading import LogOptions, read_log
 
     options = LogOptions(time, period, time_unit, date_order, decimal, encoding, sheet)
     columns = {"setpoint": setpoint} if target is None or setpoint is not None else {}

@@ -13,7 +13,7 @@ def command(out: Out = DEFAULT_OUT, json: Json = False) -> None:
 
     Example: fbc reproduce --out fbc-results
     """
-    from leaderboards.page import Section, write_page
+    from fbc_cli.pages.page import Section, write_page
     from leaderboards.papers.check import VERDICTS
 
     papers = []

@@ -40,14 +40,14 @@ def command(
     """
     import numpy as np
 
+    from fbc_cli.pages import charts
+    from fbc_cli.pages.page import Section, write_page
     from fbc_envs.errors import InputError
     from fbc_envs.files import write_file
     from fbc_envs.registry import short_name
-    from leaderboards import charts
     from leaderboards.contenders import contender
-    from leaderboards.page import Section, write_page
+    from leaderboards.contest import run_contender
     from leaderboards.records import file_name
-    from leaderboards.running import run_contender
 
     chosen = chosen_task(task, plant, split=split, scenario=scenario, cost=cost)
     with results_only():

@@ -32,8 +32,8 @@ def command(
     import baselines
     from fbc_envs.evaluation import evaluate
     from fbc_envs.registry import short_name
-    from tuning.recipes import recipe
-    from tuning.training import train
+    from tuning.learning.recipes import recipe
+    from tuning.learning.training import train
 
     chosen, overrides = chosen_task(task, plant, cost=cost), assignments("--hyper", hyper)
     total = steps or recipe(chosen.id, algo, overrides).steps

@@ -102,8 +102,8 @@ def _given(**options: Any) -> dict[str, Any]:
 def _controller(
     task: "Task", name: str, goal: dict[str, Any], how: dict[str, Any]
 ) -> "tuple[optuna.Study, dict[str, Any]]":
-    from tuning.objective import Objective
-    from tuning.study import file_stem, tune
+    from tuning.studies.objective import Objective
+    from tuning.studies.study import file_stem, tune
 
     tuned = tune(Objective(task, name, **goal), **how)
     return tuned.study, {
@@ -122,7 +122,7 @@ def _controller(
 def _learner(
     task: "Task", algo: str, goal: dict[str, Any], how: dict[str, Any]
 ) -> "tuple[optuna.Study, dict[str, Any]]":
-    from tuning.learner_study import LearnerObjective, tune_learner
+    from tuning.learning.learner_study import LearnerObjective, tune_learner
 
     tuned = tune_learner(LearnerObjective(task, algo, **goal), **how)
     return tuned.study, {**vars(tuned), "warnings": []}
@@ -154,9 +154,10 @@ def _tables(task: "Task", result: dict[str, Any]) -> list[tuple[list[str], list[
 
 
 def _write_report(out: Path, study: "optuna.Study", task: "Task", result: dict[str, Any]) -> Path:
-    from leaderboards.page import Section, Table, write_page
-    from tuning.study import file_stem
-    from tuning.study_plots import figures
+    from fbc_cli.pages.page import Section, write_page
+    from fbc_cli.pages.study import figures
+    from leaderboards.table import Table
+    from tuning.studies.study import file_stem
 
     tables = [Table(header, rows) for header, rows in _tables(task, result)]
     sections = [Section("Result", [*_summary(task, result), *tables, *result["warnings"]])]

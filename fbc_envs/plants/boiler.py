@@ -17,11 +17,11 @@ from typing import Any
 
 import numpy as np
 
-from fbc_envs.compiling import compiled, kernel
 from fbc_envs.errors import InputError
 from fbc_envs.parameters import Parameters, parameter
 from fbc_envs.plant import Input, Plant
-from fbc_envs.records import Array, Record, record
+from fbc_envs.runtime.compiling import compiled, kernel
+from fbc_envs.runtime.records import Array, Record, record
 from fbc_envs.signals import Signal, Signals
 
 MAX_DELAY_SLOTS = 1 << 16

@@ -6,7 +6,7 @@ import numpy as np
 
 from fbc_envs.parameters import Parameters, parameter
 from fbc_envs.plant import Input, Plant
-from fbc_envs.records import Array
+from fbc_envs.runtime.records import Array
 from fbc_envs.signals import Signal, Signals
 
 

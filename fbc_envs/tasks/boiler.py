@@ -5,12 +5,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fbc_envs.compiling import kernel
-from fbc_envs.draws import wander, wandering
 from fbc_envs.linear import LinearModel, linearize
 from fbc_envs.plant_file import read_site
 from fbc_envs.plants.boiler import Boiler, burn, furnace_fields, sample, settle
-from fbc_envs.records import Record
+from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.draws import wander, wandering
+from fbc_envs.runtime.records import Record
 from fbc_envs.signals import Panel, Signal, Signals
 from fbc_envs.task import Outcome, PlantChoice
 from fbc_envs.tasks.loop import LoopTask, begin_loop, close_loop

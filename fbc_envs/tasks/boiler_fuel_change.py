@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fbc_envs.compiling import compiled, kernel
-from fbc_envs.draws import either_sign, uniform
-from fbc_envs.records import Array, Record, record
+from fbc_envs.runtime.compiling import compiled, kernel
+from fbc_envs.runtime.draws import either_sign, uniform
+from fbc_envs.runtime.records import Array, Record, record
 from fbc_envs.task import Kernels, Outcome
 from fbc_envs.tasks.boiler import BoilerTask, advance_boiler, begin_boiler, report, set_furnace
 from fbc_envs.tasks.loop import observe_loop

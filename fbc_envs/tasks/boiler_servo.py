@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from fbc_envs.compiling import kernel
-from fbc_envs.draws import either_sign, uniform
-from fbc_envs.records import Record
+from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.draws import either_sign, uniform
+from fbc_envs.runtime.records import Record
 from fbc_envs.task import Kernels, Outcome
 from fbc_envs.tasks.boiler import BoilerTask, advance_boiler, begin_boiler, report, set_furnace
 from fbc_envs.tasks.loop import observe_loop

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from fbc_envs import cfb, engine
-from fbc_envs.batch import Batch
-from fbc_envs.compiling import compiled, kernel
-from fbc_envs.draws import normal
+from fbc_envs import cfb
 from fbc_envs.plants.cfb import Cfb
 from fbc_envs.plants.cfb.furnace import furnace_fields, ignite, integrate, parts_needed, settle, supply
 from fbc_envs.plants.cfb.gas import read_flue
 from fbc_envs.plants.cfb.parameters import COAL_RANGE
-from fbc_envs.records import Array, Record
+from fbc_envs.runtime import engine
+from fbc_envs.runtime.batch import Batch
+from fbc_envs.runtime.compiling import compiled, kernel
+from fbc_envs.runtime.draws import normal
+from fbc_envs.runtime.records import Array, Record
 from fbc_envs.signals import Panel, Signal, Signals
 from fbc_envs.task import Kernels, Outcome, Task
 from fbc_envs.tasks.cfb_cost import TERMS, Limits, air_terms, fire_terms

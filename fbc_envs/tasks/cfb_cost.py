@@ -7,9 +7,9 @@ a = ±1 / softness and b = ∓limit / softness.
 import math
 from dataclasses import dataclass
 
-from fbc_envs.compiling import kernel
 from fbc_envs.parameters import Parameters, parameter
-from fbc_envs.records import Record
+from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.records import Record
 
 TERMS = ("primary_air_cost", "total_air_cost", "temperature_cost", "co_cost", "no_cost")
 _FLOW, _EMISSION = "Nm³/s", "ppm Nm³/s"

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from fbc_envs.compiling import kernel
-from fbc_envs.draws import uniform
-from fbc_envs.records import Record
+from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.draws import uniform
+from fbc_envs.runtime.records import Record
 
 CHANGE_CHANNEL, LEVEL_CHANNEL, HOLD_CHANNEL, RAMP_CHANNEL, NOISE_CHANNEL = range(5)  # one more for each instrument
 NEVER = (1e9, 1e9)  # s

@@ -2,10 +2,10 @@
 
 import math
 
-from fbc_envs.compiling import compiled, kernel
 from fbc_envs.plants.cfb.furnace import ignite, settle
 from fbc_envs.plants.cfb.gas import read_flue
-from fbc_envs.records import Record
+from fbc_envs.runtime.compiling import compiled, kernel
+from fbc_envs.runtime.records import Record
 from fbc_envs.tasks.cfb_cost import air_terms, fire_terms
 
 AIR_PER_COAL = (2.6, 4.0)  # Nm³/kg; air ratios of 1.03 to 1.58 with the nominal coal

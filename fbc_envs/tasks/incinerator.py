@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from fbc_envs.compiling import kernel
-from fbc_envs.draws import either_sign, normal, wander, wandering
 from fbc_envs.errors import InputError
 from fbc_envs.linear import LinearModel, linearize
 from fbc_envs.plants.incinerator.furnace import Inputs, Outputs, State, advanced, measure, steam_flow
 from fbc_envs.plants.incinerator.plant import COLDEST_ARCH, EMPTY_GRATE, Incinerator
-from fbc_envs.records import Array, Record
+from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.draws import either_sign, normal, wander, wandering
+from fbc_envs.runtime.records import Array, Record
 from fbc_envs.signals import Panel, Signal, Signals
 from fbc_envs.task import Kernels, Outcome
 from fbc_envs.tasks.incinerator_loops import H1, H2, O2, RATE_TOLERANCE, STEAM, STEAM_DISTURBANCE, GrateTask

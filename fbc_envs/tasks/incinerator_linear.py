@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from fbc_envs.batch import Batch
-from fbc_envs.compiling import kernel
-from fbc_envs.draws import either_sign
-from fbc_envs.engine import HOLD
 from fbc_envs.linear import LinearModel, linearize
 from fbc_envs.plants.incinerator_linear import IncineratorLinear
 from fbc_envs.quadratic import regulate, sample
-from fbc_envs.records import Array, Record
+from fbc_envs.runtime.batch import Batch
+from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.draws import either_sign
+from fbc_envs.runtime.engine import HOLD
+from fbc_envs.runtime.records import Array, Record
 from fbc_envs.signals import Signal, Signals
 from fbc_envs.task import Kernels, Outcome
 from fbc_envs.tasks.incinerator_loops import H1, H2, RATE_TOLERANCE, STEAM, STEAM_DISTURBANCE, GrateTask

@@ -7,7 +7,7 @@ import numpy as np
 
 from fbc_envs.linear import LinearModel
 from fbc_envs.quadratic import augment
-from fbc_envs.records import Array
+from fbc_envs.runtime.records import Array
 from fbc_envs.signals import Panel, Signal, Signals
 from fbc_envs.task import Task
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from fbc_envs.compiling import kernel
-from fbc_envs.draws import normal
 from fbc_envs.errors import nearest
 from fbc_envs.linear import LinearModel
-from fbc_envs.records import Record
+from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.draws import normal
+from fbc_envs.runtime.records import Record
 from fbc_envs.signals import Panel, Signal, Signals
 from fbc_envs.task import Outcome, Task
 

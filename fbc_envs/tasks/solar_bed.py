@@ -9,12 +9,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fbc_envs.compiling import kernel
-from fbc_envs.draws import uniform, wander, wandering
 from fbc_envs.errors import InputError
 from fbc_envs.linear import LinearModel, linearize
 from fbc_envs.plants.solar_bed import FEEDER_RANGE, TRIP_RANGE, SolarBed, balancing_fuel, heated, net_heat
-from fbc_envs.records import Record
+from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.draws import uniform, wander, wandering
+from fbc_envs.runtime.records import Record
 from fbc_envs.signals import Panel, Signal, Signals
 from fbc_envs.task import Outcome
 from fbc_envs.tasks.loop import LoopTask, begin_loop, close_loop, observe_loop

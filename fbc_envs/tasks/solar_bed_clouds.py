@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from fbc_envs.compiling import kernel
-from fbc_envs.draws import uniform
-from fbc_envs.records import Record
+from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.draws import uniform
+from fbc_envs.runtime.records import Record
 from fbc_envs.task import Kernels, Outcome
 from fbc_envs.tasks.solar_bed import (
     FULL_SUN,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from leaderboards.page import Table
+from leaderboards.table import Table
 
 VERDICTS = (
     "Only numbers printed in a paper's text are compared. A match is a number that nothing was fitted to. A "

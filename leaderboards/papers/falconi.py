@@ -5,13 +5,13 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 import baselines
+from fbc_cli.pages.page import PALETTE
 from fbc_envs.evaluation import evaluate
 from fbc_envs.linear import linearize
 from fbc_envs.plants.incinerator.parameters import IncineratorParameters
-from fbc_envs.records import Array
 from fbc_envs.registry import make_task
+from fbc_envs.runtime.records import Array
 from fbc_envs.tasks.incinerator_loops import STEAM_DISTURBANCE
-from leaderboards.page import PALETTE
 from leaderboards.papers.check import Check, Kind, Reproduction
 
 EPISODES = 200

@@ -8,16 +8,16 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from baselines.controller import Controller
-from baselines.fuzzy import surface
+from baselines.loop.fuzzy import surface
+from fbc_cli.pages import charts
 from fbc_envs.evaluation import evaluate
 from fbc_envs.plants.solar_bed import BedParameters, SolarBed, heat_flows
 from fbc_envs.registry import make_task
 from fbc_envs.simulation import ModelRangeWarning, simulate
-from leaderboards import charts
 from leaderboards.papers.check import Check, Kind, Reproduction
 from leaderboards.statistics import compare
-from tuning.objective import Objective
-from tuning.study import TRIALS, tune
+from tuning.studies.objective import Objective
+from tuning.studies.study import TRIALS, tune
 
 LOW_FUEL, HIGH_FUEL = 0.00028, 0.000417
 TUNING_EPISODES = 20

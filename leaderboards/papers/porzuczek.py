@@ -6,14 +6,14 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from baselines.alarms import ALPHA, EWDEV_LIMIT, EWMA_LIMIT, indicators
-from baselines.imc import OVERSHOOT_LIMIT, ImcPID, optimal_lambda, step_response
-from baselines.self_tuning import SelfTuningPID
+from baselines.loop.alarms import ALPHA, EWDEV_LIMIT, EWMA_LIMIT, indicators
+from baselines.loop.imc import OVERSHOOT_LIMIT, ImcPID, optimal_lambda, step_response
+from baselines.loop.self_tuning import SelfTuningPID
+from fbc_cli.pages.charts import colour
 from fbc_envs.evaluation import evaluate
 from fbc_envs.plants.boiler import BoilerParameters
 from fbc_envs.registry import make_task
 from fbc_envs.tasks.boiler_fuel_change import PAPER_CHANGE_TIME
-from leaderboards.charts import colour
 from leaderboards.papers.check import Check, Reproduction
 
 FINE_PERIOD = 0.05  # s; close to the paper's continuous time

@@ -5,15 +5,15 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 import baselines
+from fbc_cli.pages.page import PALETTE
 from fbc_envs import cfb
 from fbc_envs.plants.cfb import Cfb
-from fbc_envs.records import Array
+from fbc_envs.runtime.records import Array
 from fbc_envs.tasks.cfb import CURVE_LOADS
 from fbc_envs.tasks.cfb_air_trim import PAPER_CHANGE, PAPER_LOAD, PAPER_STARTS
 from fbc_envs.tasks.cfb_optimum import AIR_PER_COAL, PRIMARY_SHARE
-from leaderboards.page import PALETTE
 from leaderboards.papers.check import Check, Reproduction
-from tuning.seeking_study import CONTROLLER, TASK, paper_searches
+from tuning.studies.seeking_study import CONTROLLER, TASK, paper_searches
 
 # Fouling is nominally zero, so its share is its value.
 CHANGED_PLANT = {

@@ -9,8 +9,9 @@ from scipy.optimize import minimize
 
 import baselines
 import fbc_envs
-from baselines.mpc import IncineratorMPC, LoopMPC
-from baselines.mpc.planner import Planner
+from baselines.incinerator.mpc import IncineratorMPC
+from baselines.loop.mpc import LoopMPC
+from baselines.planner import Planner
 from fbc_envs.quadratic import Sampled
 from fbc_envs.tasks.boiler_servo import PAPER_STEP_TIME
 

@@ -4,7 +4,8 @@ import pytest
 
 QUICK = ("--trials", 12, "--episodes", 2)
 MINE = """
-from baselines import Controller, Range
+from baselines import Controller
+from baselines import Range
 
 class Proportional(Controller):
     @classmethod

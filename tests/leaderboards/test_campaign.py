@@ -49,7 +49,7 @@ def test_the_check_finds_what_was_changed(fbc):
 
 
 def test_a_mismatch_is_exit_status_1(fbc, monkeypatch):
-    monkeypatch.setattr("baselines.pid.PI.feed_forward", lambda self, seen: 1e-7 * seen[:, 0])
+    monkeypatch.setattr("baselines.loop.pid.PI.feed_forward", lambda self, seen: 1e-7 * seen[:, 0])
     printed = fbc("bench", TASK, "--controller", "pi", "--check")
     assert printed.status == 1 and "pi test: cost" in printed.out
 

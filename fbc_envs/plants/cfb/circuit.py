@@ -8,9 +8,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fbc_envs.compiling import kernel
 from fbc_envs.plants.cfb.parameters import RETURN_LEG
-from fbc_envs.records import Record, record
+from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.records import Record, record
 
 VOLUMES = RETURN_LEG + 1
 

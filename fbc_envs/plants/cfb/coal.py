@@ -1,7 +1,7 @@
 """What a kilogram of lignite becomes as it dries and devolatilises, which it does at once and without air."""
 
-from fbc_envs.compiling import kernel
-from fbc_envs.records import Record
+from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.records import Record
 
 # The assumed lignite, in kg per kg as fired, and its lower heating value by Boie's formula, in J/kg.
 CARBON, HYDROGEN, OXYGEN, NITROGEN, SULPHUR, WATER, ASH = 0.255, 0.021, 0.100, 0.005, 0.014, 0.400, 0.205

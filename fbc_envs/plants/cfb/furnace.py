@@ -7,13 +7,13 @@ per kg of solids. No volume gets colder than the coal: a dead bed would stop dry
 import math
 from typing import Any
 
-from fbc_envs.compiling import compiled, kernel
 from fbc_envs.plants.cfb.circuit import VOLUMES, circuit_fields, rate, relax
 from fbc_envs.plants.cfb.coal import CHAR_HEAT, MOLAR_C, devolatilise, feed_fields
 from fbc_envs.plants.cfb.gas import burn, cell_fields, flue_fields
 from fbc_envs.plants.cfb.parameters import BED_CELL, CELLS, DATUM, CfbParameters
 from fbc_envs.plants.cfb.solids import suspend
-from fbc_envs.records import Record
+from fbc_envs.runtime.compiling import compiled, kernel
+from fbc_envs.runtime.records import Record
 
 MAX_PASSES, TOLERANCE = 2000, 1e-10
 _BOLD_PASSES = 80

@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fbc_envs.compiling import compiled, kernel
 from fbc_envs.plants.cfb.coal import CHAR_HEAT, CO_HEAT, H2_HEAT, MOLAR_C, VOLATILE
 from fbc_envs.plants.cfb.parameters import (
     BED_CELL,
@@ -19,7 +18,8 @@ from fbc_envs.plants.cfb.parameters import (
     ZERO_CELSIUS,
 )
 from fbc_envs.plants.cfb.solids import SOLIDS_HEAT_CAPACITY
-from fbc_envs.records import Record, record
+from fbc_envs.runtime.compiling import compiled, kernel
+from fbc_envs.runtime.records import Record, record
 
 MOLES_PER_NM3 = 44.615
 AIR_OXYGEN = 0.2095

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from fbc_envs.compiling import compiled
 from fbc_envs.plant import Input, Plant
 from fbc_envs.plants.cfb.circuit import VOLUMES, rate
 from fbc_envs.plants.cfb.furnace import furnace_fields, ignite, integrate, settle, supply
 from fbc_envs.plants.cfb.gas import read_flue
 from fbc_envs.plants.cfb.parameters import CELLS, COAL_RANGE, DATUM, CfbParameters
-from fbc_envs.records import Array, Record, record
+from fbc_envs.runtime.compiling import compiled
+from fbc_envs.runtime.records import Array, Record, record
 from fbc_envs.signals import Signal, Signals
 
 LONGEST_STEP = 5.0  # s; of the integration in a step test

@@ -1,6 +1,5 @@
 """Where the air holds the solids, how they circulate, and what they let the walls take. It settles in seconds."""
 
-from fbc_envs.compiling import kernel
 from fbc_envs.plants.cfb.parameters import (
     CELLS,
     EXPANSION,
@@ -11,7 +10,8 @@ from fbc_envs.plants.cfb.parameters import (
     UPPER_AREA,
     UPPER_HEIGHT,
 )
-from fbc_envs.records import Record
+from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.records import Record
 
 SOLIDS_HEAT_CAPACITY = 1100.0  # J/(kg K)
 FALLING_RATE = 0.4  # 1/s; the share of a cell's solids that falls back along the walls

@@ -5,7 +5,7 @@ Pressures are in bar and the gas is at 1 bar. The correlation holds from 400 to 
 
 from math import exp, log, log10, sqrt
 
-from fbc_envs.compiling import kernel
+from fbc_envs.runtime.compiling import kernel
 
 _LN10 = log(10.0)
 

@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple
 
-from fbc_envs.compiling import kernel
 from fbc_envs.plants.incinerator.emissivity import emissivity
 from fbc_envs.plants.incinerator.gas import (
     KELVIN,
@@ -16,7 +15,8 @@ from fbc_envs.plants.incinerator.gas import (
     mixed,
     volume,
 )
-from fbc_envs.records import Record
+from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.records import Record
 
 LONGEST_STEP = 2.0  # s; within the parameters' ranges an Euler step this long cannot empty a part of the bed
 HOTTEST = 3000.0  # °C; the enthalpy fits stay monotonic up to here

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from fbc_envs.compiling import kernel
+from fbc_envs.runtime.compiling import kernel
 
 KELVIN = 273.15
 DATUM = 25.0  # °C

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from fbc_envs.compiling import compiled
 from fbc_envs.errors import InputError
 from fbc_envs.plant import Input, Plant
 from fbc_envs.plants.incinerator.furnace import (
@@ -19,7 +18,8 @@ from fbc_envs.plants.incinerator.furnace import (
     measure,
 )
 from fbc_envs.plants.incinerator.parameters import IncineratorParameters
-from fbc_envs.records import Array, Record, record
+from fbc_envs.runtime.compiling import compiled
+from fbc_envs.runtime.records import Array, Record, record
 from fbc_envs.signals import Signal, Signals
 
 COLDEST_ARCH = 700.0  # °C; assumed

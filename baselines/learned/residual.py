@@ -1,0 +1,96 @@
+"""Learn a bounded correction on top of a controller."""
+
+import math
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Box
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from fbc_envs.evaluation import Policy
+from fbc_envs.runtime.batch import as_actions
+from fbc_envs.runtime.compiling import compiled
+
+Floats = NDArray[np.float32]
+
+
+@compiled
+def corrected(proposal: Floats, correction: Floats, bound: float) -> Floats:
+    """The controller's action with the correction. A NaN or an infinity stays one, for the environment to refuse."""
+    action, one = proposal.copy(), np.float32(1)
+    for i in range(action.size):
+        change = correction.flat[i]
+        moved = action.flat[i] + np.float32(bound) * min(max(change, -one), one)
+        action.flat[i] = np.minimum(np.maximum(moved, -one), one) if math.isfinite(change) else math.nan
+    return action
+
+
+def _widened(observations: Any, actions: Any) -> Any:
+    return Box(np.concatenate([observations.low, actions.low]), np.concatenate([observations.high, actions.high]))
+
+
+class Residual(gymnasium.Wrapper[Floats, Floats, Floats, Floats]):
+    def __init__(self, env: gymnasium.Env[Floats, Floats], base: Policy, bound: float) -> None:
+        super().__init__(env)
+        self.observation_space = _widened(env.observation_space, env.action_space)
+        self._base, self._bound = base, bound
+        self._state: Any = None
+        self._proposal = np.zeros(env.action_space.shape or (), np.float32)
+
+    def _see(self, observation: Floats, starting: bool) -> Floats:
+        proposal, self._state = self._base.predict(observation[None], self._state, np.array([starting]))
+        self._proposal = np.clip(proposal[0], -1, 1, dtype=np.float32)
+        return np.concatenate([observation, self._proposal])
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Floats, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return self._see(observation, True), info
+
+    def step(self, action: Floats) -> Any:
+        action = corrected(self._proposal, as_actions(action, self._proposal.shape), self._bound)
+        observation, *rest = self.env.step(action)
+        return self._see(observation, False), *rest
+
+
+class VectorResidual(VectorWrapper):
+    def __init__(self, env: "VectorEnv[Any, Any, Any]", base: Policy, bound: float) -> None:
+        super().__init__(env)
+        self.single_observation_space = _widened(env.single_observation_space, env.single_action_space)
+        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
+        self._base, self._bound = base, bound
+        self._same_step = env.metadata.get("autoreset_mode") is AutoresetMode.SAME_STEP
+        self._ended = np.zeros(env.num_envs, bool)
+        self._proposal = np.zeros(env.action_space.shape or (), np.float32)
+        self._starting = np.ones(env.num_envs, bool)
+        self._state: Any = None
+        self._state_before: Any = None
+
+    def _see(self, observations: Floats, starting: NDArray[np.bool_]) -> Floats:
+        """Run the controller from the state that it had before this sample, so that a sample can be seen again."""
+        proposal, self._state = self._base.predict(observations, self._state_before, starting)
+        self._proposal, self._starting = np.clip(proposal, -1, 1, dtype=np.float32), starting
+        return np.hstack([observations, self._proposal])
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Floats, dict[str, Any]]:
+        chosen = (options or {}).get("reset_mask", np.ones(self.num_envs, bool))
+        observations, info = self.env.reset(seed=seed, options=options)
+        self._ended = self._ended & ~chosen
+        return self._see(observations, chosen | self._starting), info
+
+    def step(self, actions: Floats) -> Any:
+        actions = corrected(self._proposal, as_actions(actions, self._proposal.shape), self._bound)
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        self._state_before = self._state
+        starting, self._ended = self._ended, terminated | truncated
+        if self._same_step:
+            starting, finished = self._ended, np.flatnonzero(self._ended)
+            if len(finished):
+                last = observations.copy()
+                last[finished] = np.stack(info["final_obs"][finished])
+                widened = self._see(last, np.zeros(self.num_envs, bool))
+                for i in finished:
+                    info["final_obs"][i] = widened[i]
+        return self._see(observations, starting), rewards, terminated, truncated, info

@@ -1,0 +1,17 @@
+"""Controllers of one temperature by one feeder: the solar bed and the boiler."""
+
+_EITHER = {
+    "pi": "baselines.loop.pid:PI",
+    "pid": "baselines.loop.pid:PID",
+    "fuzzy-pi": "baselines.loop.fuzzy:FuzzyPI",
+    "fuzzy-pi-linear": "baselines.loop.fuzzy:LinearFuzzyPI",
+    "mpc": "baselines.loop.mpc:LoopMPC",
+}
+CONTROLLERS = {
+    "solar-bed": {**_EITHER, "pi-ff": "baselines.loop.feed_forward:FeedForwardPI"},
+    "boiler": {
+        "imc-pid": "baselines.loop.imc:ImcPID",
+        **_EITHER,
+        "self-tuning-pid": "baselines.loop.self_tuning:SelfTuningPID",
+    },
+}

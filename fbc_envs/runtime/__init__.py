@@ -1,0 +1,1 @@
+"""What runs any task: compiled kernels, records, random draws, and the batch of episodes."""

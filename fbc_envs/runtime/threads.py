@@ -1,0 +1,50 @@
+"""One step of a large batch on several cores.
+
+These are plain threads that sleep between steps, not an OpenMP pool, which a fork would break and torch would share.
+"""
+
+import functools
+import os
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any
+
+import numba
+import numpy as np
+
+from fbc_envs.runtime.engine import REFUSE, Engine
+from fbc_envs.runtime.records import Array
+
+MOST_THREADS = 8
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Threads do not survive a fork, so each process has its own."""
+    return ThreadPoolExecutor(MOST_THREADS - 1, "fbc-step")
+
+
+def count(size: int, episodes_per_thread: int | None) -> int:
+    """How many threads step a batch. `NUMBA_NUM_THREADS`, by default the usable cores, limits them."""
+    paying = size // episodes_per_thread if episodes_per_thread else 1
+    return max(min(paying, numba.config.NUMBA_NUM_THREADS, MOST_THREADS), 1)
+
+
+def step(
+    engine: Engine, threads: int, setups: Any, episodes: Any, actions: Any, observations: Any, values: Array, flags: Any
+) -> int:
+    """What `engine.step` does, with each thread on a part of the episodes."""
+    if not np.isfinite(actions).all() or (setups["after_end"][0] == REFUSE and episodes["ended"].any()):
+        return engine.step(setups, episodes, actions, observations, values, flags)  # It refuses the whole step.
+
+    def advance(first: int, last: int) -> int:
+        part = slice(first, last)
+        columns = np.empty((len(values), last - first)), np.empty((len(flags), last - first), bool)
+        # A setup holds scratch space, so each thread needs its own.
+        ended = engine.step(setups.copy(), episodes[part], actions[part], observations[part], *columns)
+        values[:, part], flags[:, part] = columns
+        return ended
+
+    own, *others = pairwise(len(episodes) * place // threads for place in range(threads + 1))
+    started = [_pool(os.getpid()).submit(advance, *part) for part in others]
+    return advance(*own) + sum(each.result() for each in started)

@@ -1,0 +1,1 @@
+"""A user's plant log: reading it, fitting a model to it, and monitoring its loop."""

@@ -1,0 +1,37 @@
+import optuna
+import pytest
+from optuna.trial import TrialState
+
+import fbc_envs
+from fbc_cli.pages.study import figures
+from tuning import LearnerObjective, train, tune_learner
+
+pytest.importorskip("stable_baselines3")
+TINY = {"envs": 32, "rollout": 8, "batch": 128, "width": 8}
+
+
+def test_bad_trials_are_pruned_and_the_winner_trains_again_to_its_cost(tmp_path):
+    objective = LearnerObjective("SolarBedClouds", "ppo", steps=5120, start=TINY)
+    tuned = tune_learner(objective, trials=5, out=tmp_path)
+    lengths = {state: [] for state in (TrialState.COMPLETE, TrialState.PRUNED)}
+    for trial in tuned.study.trials:
+        lengths[trial.state].append(len(trial.intermediate_values))
+    assert tuned.trials == 5 and max(lengths[TrialState.PRUNED]) < min(lengths[TrialState.COMPLETE])
+    actor = train("SolarBedClouds", "ppo", steps=5120, hyper={**TINY, **tuned.params})
+    assert fbc_envs.evaluate(actor, "SolarBedClouds").cost.mean() == pytest.approx(tuned.validation_cost)
+    assert len(figures(tuned.study, "ISE")["Learning curves"].data) == 5
+
+
+def test_a_sac_study_runs_from_the_command_line(fbc):
+    printed = fbc("tune", "SolarBedServo", "sac", "--steps=64", "--trials=1", "--start=width=8", "--json").json
+    assert set(printed["params"]) == {"learning_rate", "gamma", "tau", "entropy"} and printed["score"] > 1
+
+
+def test_a_learner_that_diverges_gets_a_finite_value(monkeypatch):
+    def diverge(*arguments, **options):
+        raise ValueError("Expected parameter loc to satisfy the constraint Real()")
+
+    monkeypatch.setattr("tuning.learning.learner_study.train", diverge)
+    study = optuna.create_study()
+    study.optimize(LearnerObjective("SolarBedServo", "ppo"), n_trials=2)
+    assert 1e9 < study.best_value < float("inf")

@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+
+pytest.importorskip("stable_baselines3")
+import baselines
+import fbc_envs
+from baselines.learned.actor import Actor
+from baselines.learned.wiring import PolicyWrapper, Wiring
+from tuning.learning.learner import Learner
+from tuning.learning.learner_env import LearnerEnv
+from tuning.learning.recipes import Recipe
+from tuning.learning.training import train
+
+TASK = fbc_envs.make_task("SolarBedClouds")
+SMALL = {"steps": 2000, "envs": 8, "rollout": 8, "batch": 32, "repeat": 1, "frames": 1, "epochs": 1}
+
+
+@pytest.mark.parametrize(("algo", "relu", "depth"), [("ppo", False, 2), ("ppo", True, 0), ("sac", True, 2)])
+def test_the_exported_actor_acts_as_sb3_does(algo, relu, depth, tmp_path):
+    learner = Learner(TASK, algo, Recipe(**SMALL | {"steps": 800}, relu=relu, depth=depth, normalize=True), Wiring(), 0)
+    learner.learn(lambda: None)
+    path = Actor(TASK, learner.network(), Wiring(), {}).save(tmp_path / "actor.npz")
+    seen = np.random.default_rng(0).normal(0, 1, (500, len(TASK.observations))).astype(np.float32)
+    theirs, _ = learner.model.predict(learner.normalizer.normalize_obs(seen), deterministic=True)
+    assert baselines.make(path, TASK).predict(seen)[0] == pytest.approx(theirs, abs=1e-5)
+    assert theirs.std() > 0.01
+
+
+def test_the_learner_sees_what_its_exported_actor_will():
+    wiring = Wiring(repeat=3, frames=2, base="pi", bound=0.1)
+    recipe = Recipe(envs=1, repeat=3, frames=2, compression=0)
+    network = Learner(TASK, "ppo", recipe, wiring, 0).network()
+    network.weights[-1][:] *= 100
+    env, rewards = LearnerEnv(TASK, PolicyWrapper(TASK, wiring), recipe), []
+    env.seed(4)
+    features = env.reset()
+    for _ in range(400):
+        features, reward, _, _ = env.step(network(features))
+        rewards.append(reward.item())
+    expected = fbc_envs.evaluate(Actor(TASK, network, wiring, {}), TASK, episodes=2, seed=4).cost
+    assert -3 * TASK.reward_scale * np.reshape(rewards, (2, 200)).sum(axis=1) == pytest.approx(expected, rel=1e-5)
+
+
+def test_compressing_the_reward_never_makes_a_trip_pay():
+    recipe = Recipe(envs=1, compression=10, gamma=0.95)
+    env, rewards, done = LearnerEnv(TASK, PolicyWrapper(TASK, Wiring()), recipe), [], False
+    env.seed(0)
+    env.reset()
+    while not done:
+        _, reward, done, infos = env.step(np.ones((1, 1), np.float32))
+        rewards.append(reward.item())
+    assert not infos[0]["TimeLimit.truncated"]
+    assert rewards[-1] <= rewards[-2] / (1 - 0.95)
+
+
+def test_ppo_learns_to_cost_under_half_of_holding_still():
+    actor = train(TASK, steps=150_000, hyper={"envs": 64, "batch": 256})
+    learned, still = (fbc_envs.evaluate(each, TASK, "validation", 30) for each in (actor, baselines.make("hold", TASK)))
+    assert learned.cost.mean() < 0.01 * still.cost.mean()
+
+
+def test_a_seed_gives_the_same_actor_and_another_seed_another():
+    first, again, other = (train(TASK, seed=seed, hyper=SMALL).network.weights[0] for seed in (0, 0, 1))
+    assert np.array_equal(first, again) and not np.allclose(first, other)
+
+
+@pytest.mark.parametrize("algo", ["residual-ppo", "sac"])
+def test_an_interrupted_run_goes_on_from_its_checkpoint(algo, tmp_path):
+    heard = []
+
+    def interrupt(steps, cost):
+        heard.append([steps, cost])
+        if len(heard) == 12:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        train(TASK, algo, hyper=SMALL, folder=tmp_path, on_validation=interrupt)
+    actor = train(TASK, algo, hyper=SMALL, folder=tmp_path, on_validation=interrupt)
+    steps, costs = np.transpose(heard)
+    assert actor.training["curve"]["points"] == heard
+    assert (np.diff(steps) > 0).all() and 2000 <= steps[-1] < 2100
+    assert fbc_envs.evaluate(actor, TASK, "validation", 50, seed=1).cost.mean() == pytest.approx(costs.min(), rel=1e-5)
+    train(TASK, algo, hyper=SMALL, folder=tmp_path, on_validation=interrupt)
+    assert len(heard) == len(steps)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"algo": "ppo2"}, "did you mean 'ppo'"),
+        ({"hyper": {"gama": 0.9}}, "did you mean 'gamma'"),
+        ({"hyper": {"gamma": 2}}, "gamma must be"),
+        ({"steps": 0}, "steps must be"),
+    ],
+)
+def test_a_mistake_is_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        train(TASK, **arguments)

@@ -1,0 +1,1 @@
+"""Training with Stable-Baselines3, and the studies of its hyper-parameters."""

@@ -1,0 +1,177 @@
+"""One Stable-Baselines3 run: its model, the export of its actor, and its checkpoint."""
+
+import io
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecNormalize
+
+from baselines.controller import HoldStill
+from baselines.learned.actor import Network
+from baselines.learned.wiring import PolicyWrapper, Wiring
+from fbc_envs.errors import InputError
+from fbc_envs.files import check_stamp, stamped, write_file
+from fbc_envs.runtime import engine
+from fbc_envs.runtime.batch import Batch
+from fbc_envs.task import Task
+from tuning.learning.learner_env import LearnerEnv
+from tuning.learning.recipes import Recipe
+
+CHECKPOINT_VERSION = 1
+_REPLAYED = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
+_LARGEST_REPLAY = 1_000_000
+
+
+class Learner:
+    def __init__(self, task: Task, algo: str, recipe: Recipe, wiring: Wiring, seed: int) -> None:
+        self._recipe, self._seed = recipe, seed
+        self.env = LearnerEnv(task, PolicyWrapper(task, wiring), recipe)
+        # SAC replays old rewards beside new ones, so their scale has to stay put.
+        self.normalizer = VecNormalize(
+            self.env, norm_obs=recipe.normalize, norm_reward=algo != "sac", gamma=recipe.gamma
+        )
+        shared: dict[str, Any] = {
+            "learning_rate": lambda remaining: recipe.learning_rate * max(remaining, 0.0),
+            "gamma": recipe.gamma,
+            "seed": self._spawned_seed(0),
+            "device": "cpu",
+        }
+        policy, critic = [recipe.width] * recipe.depth, [recipe.width] * 2
+        activation = {"activation_fn": torch.nn.ReLU if recipe.relu else torch.nn.Tanh}
+        self.model: Any
+        if algo == "sac":
+            self.model = SAC(
+                "MlpPolicy",
+                self.normalizer,
+                buffer_size=max(min(recipe.steps // recipe.repeat, _LARGEST_REPLAY), recipe.envs),
+                learning_starts=min(10_000, recipe.steps // recipe.repeat // 10),
+                batch_size=recipe.batch,
+                tau=recipe.tau,
+                gradient_steps=recipe.gradient_steps,
+                ent_coef="auto_0.05",
+                target_entropy=recipe.entropy * len(task.actions),
+                policy_kwargs={
+                    "net_arch": {"pi": policy, "qf": critic},
+                    "optimizer_kwargs": {"fused": True},
+                    **activation,
+                },
+                **shared,
+            )
+        else:
+            self.model = PPO(
+                "MlpPolicy",
+                self.normalizer,
+                n_steps=recipe.rollout,
+                batch_size=min(recipe.batch, recipe.rollout * recipe.envs),
+                n_epochs=recipe.epochs,
+                gae_lambda=recipe.gae_lambda,
+                clip_range=recipe.clip_range,
+                policy_kwargs={
+                    "net_arch": {"pi": policy, "vf": critic},
+                    "log_std_init": recipe.log_std,
+                    "optimizer_kwargs": {"eps": 1e-5, "fused": True},
+                    **activation,
+                },
+                **shared,
+            )
+        self.model.set_logger(Logger(None, []))  # The default one leaves a folder behind.
+        if wiring.base is None:
+            self._start_from_rest(task)
+
+    def _start_from_rest(self, task: Task) -> None:
+        """Begin with the actuators where episodes usually find them. Mid-range would trip the solar bed."""
+        first, _ = Batch(task, 256, engine.HOLD).reset_in_sequence(0)
+        resting = HoldStill(task).predict(first)[0].mean(axis=0)
+        sac = isinstance(self.model, SAC)
+        self._layers()[-1].bias.data.copy_(torch.tensor(np.arctanh(resting.clip(-0.9, 0.9)) if sac else resting))
+
+    def _spawned_seed(self, steps: int) -> int:
+        """Members take seed + i, so training seeds must lie far apart. A resumed run takes new episodes."""
+        return int(np.random.SeedSequence([self._seed, steps]).generate_state(1)[0])
+
+    @property
+    def steps(self) -> int:
+        """Steps of the task taken so far."""
+        return self.model.num_timesteps * self._recipe.repeat
+
+    def learn(self, on_step: Callable[[], None]) -> None:
+        """Train to the end of the recipe's budget."""
+
+        def callback(*_: Any) -> bool:
+            on_step()
+            return True
+
+        remaining = -(-self._recipe.steps // self._recipe.repeat) - self.model.num_timesteps
+        self.model.learn(remaining, callback=callback, reset_num_timesteps=False, log_interval=None)
+
+    def _layers(self) -> list[torch.nn.Linear]:
+        """The policy's layers, from the observation to the mean action."""
+        policy = self.model.policy
+        if isinstance(self.model, SAC):
+            modules = [*policy.actor.latent_pi, policy.actor.mu]
+        else:
+            modules = [*policy.mlp_extractor.policy_net, policy.action_net]
+        return [module for module in modules if isinstance(module, torch.nn.Linear)]
+
+    def network(self) -> Network:
+        """The deterministic policy as it is now, with the observation normalisation."""
+        layers, sac = self._layers(), isinstance(self.model, SAC)
+        width = layers[0].in_features
+        mean, deviation, clip = np.zeros(width), np.ones(width), 1e30
+        if self.normalizer.norm_obs:
+            statistics: Any = self.normalizer.obs_rms
+            mean, deviation = statistics.mean, np.sqrt(statistics.var + self.normalizer.epsilon)
+            clip = self.normalizer.clip_obs
+        return Network(
+            mean.astype(np.float32),
+            deviation.astype(np.float32),
+            clip,
+            [layer.weight.detach().numpy().T.copy() for layer in layers],
+            [layer.bias.detach().numpy().copy() for layer in layers],
+            "relu" if self._recipe.relu else "tanh",
+            "tanh" if sac else "clip",
+        )
+
+    def _statistics(self) -> list[Any]:
+        return [self.normalizer.ret_rms, *([self.normalizer.obs_rms] if self.normalizer.norm_obs else [])]
+
+    def save(self, path: Path, progress: dict[str, Any]) -> None:
+        """Write a checkpoint of tensors and plain values only, so that reading it runs no code."""
+        model = self.model
+        state = {
+            "progress": progress,
+            "decisions": model.num_timesteps,
+            "parameters": model.get_parameters(),
+            "statistics": [[each.mean.tolist(), each.var.tolist(), float(each.count)] for each in self._statistics()],
+        }
+        if isinstance(model, SAC):
+            replay: Any = model.replay_buffer
+            state["replay"] = {name: torch.tensor(getattr(replay, name)[: replay.size()]) for name in _REPLAYED}
+            state |= {"replay_position": [replay.pos, replay.full], "log_entropy": model.log_ent_coef}
+        buffer = io.BytesIO()
+        torch.save(stamped("checkpoint", CHECKPOINT_VERSION, state), buffer)
+        write_file(path, buffer.getvalue())
+
+    def restore(self, path: Path) -> dict[str, Any]:
+        """Go on from a checkpoint; give the `progress` that was saved with it."""
+        try:
+            stored = torch.load(path, weights_only=True)
+        except Exception as error:  # torch raises many kinds for a damaged file.
+            raise InputError(f"cannot resume from {path}, which is damaged; remove it to start afresh") from error
+        state, model = check_stamp(stored, "checkpoint", CHECKPOINT_VERSION, path), self.model
+        model.set_parameters(state["parameters"])
+        model.num_timesteps = state["decisions"]
+        for each, (mean, variance, count) in zip(self._statistics(), state["statistics"], strict=True):
+            each.mean, each.var, each.count = np.array(mean), np.array(variance), count
+        if "replay" in state:
+            for name, rows in state["replay"].items():
+                getattr(model.replay_buffer, name)[: len(rows)] = rows.numpy()
+            model.replay_buffer.pos, model.replay_buffer.full = state["replay_position"]
+            model.log_ent_coef.data.copy_(state["log_entropy"])
+        model.set_random_seed(self._spawned_seed(self.steps))
+        return state["progress"]

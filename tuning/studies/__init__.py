@@ -1,0 +1,1 @@
+"""Optuna studies: the objective, its samplers, and where trials are kept."""

@@ -1,0 +1,196 @@
+"""Tune a controller: run its study, then hold the winner to `validation` episodes."""
+
+import contextlib
+import hashlib
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import optuna
+from optuna.trial import FrozenTrial, TrialState
+
+from baselines.controller import Controller
+from baselines.registry import shipped_controller
+from baselines.settings_file import SettingsFile
+from fbc_envs.errors import InputError, whole_number
+from fbc_envs.evaluation import evaluate
+from fbc_envs.files import PathLike
+from fbc_envs.registry import short_name
+from fbc_envs.task import Task
+from tuning.studies import samplers
+from tuning.studies.objective import Measures, Objective
+from tuning.studies.session import FINISHED, Plan, Session, open_session
+from tuning.studies.storage import Storage, storage_at
+
+TRIALS = 100
+MAX_TRIALS = 100_000
+MAX_NAME = 200
+VALIDATION_EPISODES = 100
+EDGE = 0.01
+"""A setting within this share of its range from an end is on the edge."""
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """A study's winner: the best trial within the limits, or the nearest to them if there is none."""
+
+    study: optuna.Study
+    storage: str
+    """Without its password."""
+    trials: int
+    params: dict[str, float]
+    train: Measures
+    validation: Measures
+    score: float
+    """The validation cost over the reference's."""
+    feasible: bool
+    front: list[dict[str, Any]]
+    """Of a Pareto study: the trials that none beats in both cost and travel, by rising cost."""
+    warnings: list[str]
+    controller: Controller
+    settings_file: SettingsFile
+
+
+def file_stem(name: str) -> str:
+    """A study's name as part of a file's; different names stay different."""
+    plain = re.sub(r"[^A-Za-z0-9_.-]", "_", name).lstrip(".")[:100]
+    return plain if plain == name else f"{plain}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+
+
+def default_name(task: Task, controller: str, *variants: object) -> str:
+    """A name that tells apart the studies that a user would want side by side."""
+    plant = task.arguments["plant"]
+    options = [value for key, value in task.options.items() if value != task.default_options[key]]
+    on = plant and (Path(plant).stem if isinstance(plant, str | Path) else "plant")
+    parts = [short_name(task.id), controller.rpartition(":")[2], on, task.scenario, *options, *variants]
+    return "-".join(str(part) for part in parts if part)[:MAX_NAME]
+
+
+def located(name: str, storage: PathLike | None, out: PathLike) -> Storage:
+    """Where a study of this name is kept."""
+    if not 0 < len(name) <= MAX_NAME or not name.isprintable():
+        raise InputError(f"a study's name is 1 to {MAX_NAME} printable characters")
+    return storage_at(Path(out, "studies", f"{file_stem(name)}.journal") if storage is None else storage)
+
+
+def tune(
+    objective: Objective,
+    *,
+    trials: int = TRIALS,
+    sampler: str = "tpe",
+    polish: int = 0,
+    seed: int = 0,
+    study: str | None = None,
+    storage: PathLike | None = None,
+    out: PathLike = "fbc-results",
+    jobs: int = 1,
+    scheduler: str | None = None,
+    on_progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Tuned:
+    """Bring a study to `trials` finished trials in all, so that the same call resumes it.
+
+    Up to the last `polish` of them go to a local optimiser. `storage` is a journal file or a database URL, by default a
+    journal under `out`. `seed` seeds the sampler. `jobs` local processes do the work, or the Dask `scheduler`'s.
+    """
+    trials = whole_number("trials", trials, 1, MAX_TRIALS)
+    polish, pareto = whole_number("polish", polish, 0, trials - 1), len(objective.directions) == 2
+    if polish and (pareto or objective.limits):
+        raise InputError("--polish needs a single objective with no limits")
+    if pareto and sampler == "cmaes":
+        raise InputError("CMA-ES has a single objective; use tpe or random for a Pareto study")
+    if study is None:
+        limits = (f"{name}{limit:g}" for name, limit in objective.limits.items())
+        robust = objective.statistic != "mean" and objective.statistic
+        study = default_name(objective.task, objective.name, robust, pareto and "pareto", *limits)
+    plan = Plan(objective, located(study, storage, out), study, sampler, seed)
+    with open_session(plan, lambda done: on_progress(done, trials)) as session:
+        session.fill(trials - polish, jobs, scheduler)
+        if polish and len(session.trials(*FINISHED)) < trials:
+            _polish(session, objective, trials, polish)
+        session.fill(trials, jobs, scheduler)
+        return _winner(session, objective, str(plan.storage), {"sampler": sampler, "polish": polish, "seed": seed})
+
+
+def _polish(session: Session, objective: Objective, trials: int, polish: int) -> None:
+    """On a resumed study the optimiser asks for the same points again, and finds them done."""
+
+    def run(params: dict[str, float]) -> FrozenTrial:
+        trial = session.trial_at(params, trials)
+        if trial is None:
+            raise _Spent
+        return trial
+
+    best = min(session.trials(TrialState.COMPLETE)[: trials - polish], key=samplers.merit)
+    with contextlib.suppress(_Spent):
+        samplers.polish(objective.space, best, polish, run)
+
+
+class _Spent(Exception):
+    """The study has all its trials."""
+
+
+def _measures(trial: FrozenTrial) -> Measures:
+    return Measures(**trial.user_attrs["measures"])
+
+
+def _winner(session: Session, objective: Objective, storage: str, method: dict[str, Any]) -> Tuned:
+    task, done = objective.task, session.trials(TrialState.COMPLETE)
+    sound = [trial for trial in done if _measures(trial).error is None]
+    if not sound:
+        raise InputError(f"every trial of {objective.name} failed, the first with {_measures(done[0]).error}")
+    best = min(sound, key=samplers.merit)
+    train, feasible = _measures(best), samplers.merit(best)[0] == 0
+    validation = objective.measure(best.params, "validation", VALIDATION_EPISODES)
+    reference = evaluate(shipped_controller(task.reference, task), task, "validation", VALIDATION_EPISODES)
+    edges = [name for name, span in objective.space.items() if _on_edge(samplers.place(span, best.params[name]))]
+
+    warnings = [f"{name} = {best.params[name]:.4g} is on an edge of its search range" for name in edges]
+    if not feasible:
+        warnings.append("no trial keeps the limits; this one comes nearest")
+    if len(sound) < len(done):
+        first = next(_measures(trial).error for trial in done if _measures(trial).error)
+        warnings.append(f"{len(done) - len(sound)} of {len(done)} trials diverged, the first with {first}")
+    if validation.error:
+        warnings.append(f"the winner diverges on validation episodes: {validation.error}")
+    if not math.isclose(again := objective.measure(best.params).value, train.value, rel_tol=1e-6):
+        warnings.append(f"the winner's {train.value:.6g} is now {again:.6g}: the controller is random, or has changed")
+
+    front = session.study.best_trials if len(objective.directions) == 2 else []
+    controller, identity = objective.controller(best.params), objective.identity()
+    record = {
+        **method,
+        **{key: identity[key] for key in ("episodes", "objective", "limits")},
+        "trials": len(done),
+        "fingerprint": identity["task fingerprint"],
+        "cost": task.cost_name,
+        "first_cost": _measures(done[0]).cost,
+        "train_cost": train.cost,
+        "validation_cost": validation.cost,
+        "space": {name: [span.low, span.high] for name, span in objective.space.items()},
+        "edges": edges,
+    }
+    steps = len(done) * objective.episodes * task.steps
+    return Tuned(
+        study=session.study,
+        storage=storage,
+        trials=len(done),
+        params=dict(best.params),
+        train=train,
+        validation=validation,
+        score=validation.cost / float(reference.cost.mean()),
+        feasible=feasible,
+        front=[
+            {"trial": trial.number, "cost": trial.values[0], "travel": trial.values[1], "params": trial.params}
+            for trial in sorted(front, key=lambda trial: trial.values)
+        ],
+        warnings=warnings,
+        controller=controller,
+        settings_file=SettingsFile(task.id, objective.name, controller.settings, steps, record),
+    )
+
+
+def _on_edge(place: float) -> bool:
+    return min(place, 1 - place) < EDGE
