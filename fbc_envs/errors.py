@@ -9,6 +9,10 @@ class InputError(ValueError):
     """A mistake in what the user gave. The message names the cause; `fbc` prints it and exits with status 2."""
 
 
+class InputWarning(UserWarning):
+    """What the user gave works, but perhaps not as meant. `fbc` prints it as one `fbc: warning:` line."""
+
+
 def nearest(kind: str, name: object, choices: Iterable[str]) -> InputError:
     """The error for an unknown name, with the nearest valid one and the full list."""
     by_lower = {choice.lower(): choice for choice in choices}
