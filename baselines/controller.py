@@ -98,6 +98,13 @@ class Controller(ABC):
             if not 1e-8 <= self.settings[name] <= 1e8:
                 raise InputError(f"{name} must be from 1e-8 to 1e8, not {self.settings[name]:g}")
 
+    def peak_sensitivity(self) -> float | None:
+        """The largest |1 / (1 + loop gain)| of the sampled loop on the nominal plant, away from the actuator's limits.
+
+        It is infinite where that loop is unstable, and None for a controller that is not one linear loop.
+        """
+        return None
+
     def start(self, seen: Array) -> Memory:
         """The memory for episodes whose first observations are `seen`."""
         return np.zeros((len(seen), 0))

@@ -7,9 +7,9 @@ import dataclasses
 import math
 
 import numpy as np
-from scipy.linalg import solve_discrete_are
 
 from baselines.controller import Memory, Range
+from baselines.kalman import steady_filter
 from baselines.loop.pid import LoopController, loop_rule
 from baselines.planner import Planner, knots
 from fbc_envs.linear import LinearModel
@@ -89,8 +89,8 @@ class LoopMPC(LoopController):
         """For a bias that walks by `kick` a step, against a noise of 1. Measured disturbances need no correction."""
         size = self._states + 1
         free, reads = self._transition[:size, :size], self._reads[:size]
-        spread = solve_discrete_are(free.T, reads[:, None], np.diag([0.0] * self._states + [kick**2]), np.eye(1))
-        return np.pad(spread @ reads / (reads @ spread @ reads + 1), (0, len(self._reads) - size))
+        gain = steady_filter(free, reads[None], np.diag([0.0] * self._states + [kick**2]), np.eye(1)).gain
+        return np.pad(gain[:, 0], (0, len(self._reads) - size))
 
     def _predictor(self) -> Array:
         """From the memory to the state one dead time on, and the last fuel."""
