@@ -3,25 +3,33 @@
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from fbc_envs.errors import InputError
+from fbc_envs.errors import InputError, nearest
 from fbc_envs.files import PathLike, read_json, write_json
 from fbc_envs.parameters import Parameters, parameter
-from fbc_envs.plants.boiler import Boiler, BoilerParameters
+from fbc_envs.plants.boiler import Boiler, BoilerParameters, check_periods
 from fbc_envs.task import PlantChoice
 
 VERSION = 1
 # period / time_scale, in s; these give BoilerServo from 90,000 down to 30 steps.
 _PERIODS = (0.02, 60.0)
 MODEL_FIELDS = ("gain", "t1", "t2", "t3", "dead_time")
+# How a file without `trusted` in its source says that its fit failed.
+_FAILED = ("The fit is poor", "The input barely moves")
+STAND_INS = {
+    "integrating": "The logged plant is integrating, and the plant file holds a stand-in for it: a long lag of the "
+    "same slope, which settles where the plant would not.",
+    "oscillating": "The logged plant is oscillating, and the plant file holds a stand-in for it: two equal lags, which "
+    "do not ring. Settings tuned on the file can be unstable on the plant.",
+}
 
 
 @dataclass(frozen=True)
-class Site(Parameters):
-    """The defaults are the standard tasks'."""
+class Scales(Parameters):
+    """The figures under `site` in a plant file. The defaults are the standard tasks'."""
 
     period: float = parameter(2.0, "s", "assumed", "sample period", above=0)
     time_scale: float = parameter(1.0, "-", "assumed", "factor on episode length, holds and drift times", above=0)
@@ -38,6 +46,31 @@ class Site(Parameters):
                 f"period must be from {shortest:g} to {longest:g} s at a time_scale of {self.time_scale:g}, "
                 f"not {self.period:g}"
             )
+
+
+class Label(NamedTuple):
+    """What the user's log calls a signal. It is the user's text; the unit is empty where the log names none."""
+
+    name: str
+    unit: str
+
+
+@dataclass(frozen=True)
+class Site(Scales):
+    """The scales, with what a plant file says about the log behind it."""
+
+    input: Label | None = None
+    output: Label | None = None
+    warning: str | None = None
+    """What every command must repeat: that the fit was not trusted, or that the model is only a stand-in."""
+
+    def __post_init__(self) -> None:
+        for name, value in asdict(Scales(**_figures(self))).items():
+            object.__setattr__(self, name, value)
+
+
+def _figures(scales: Scales) -> dict[str, float]:
+    return {field.name: getattr(scales, field.name) for field in fields(Scales)}
 
 
 def scaled_site(boiler: BoilerParameters, least_period: float, fuel_range: tuple[float, float], noise: float) -> Site:
@@ -75,8 +108,8 @@ def _check_range(boiler: BoilerParameters, low: float, high: float) -> None:
 
 
 def write_plant_file(path: PathLike, boiler: BoilerParameters, site: Site, source: Mapping[str, Any]) -> Path:
-    """Write a plant file. `source` tells a reader where the figures came from; no code depends on it."""
-    return write_json(path, "plant", VERSION, {"model": asdict(boiler), "site": asdict(site), "source": source})
+    """Write a plant file. `source` tells where the figures came from; a site's labels and warning are read from it."""
+    return write_json(path, "plant", VERSION, {"model": asdict(boiler), "site": _figures(site), "source": source})
 
 
 def read_site(choice: PlantChoice) -> tuple[Boiler, Site]:
@@ -84,16 +117,51 @@ def read_site(choice: PlantChoice) -> tuple[Boiler, Site]:
     if not isinstance(choice, str | os.PathLike):
         boiler = Boiler(choice)
         rest = boiler.parameters.rest_fuel
-        return boiler, Site(fuel_low=rest - 5, fuel_high=rest + 5)
+        return _checked(boiler, Site(fuel_low=rest - 5, fuel_high=rest + 5))
     document = read_json(choice, "plant", VERSION)
     try:
-        model, given = document.get("model"), document.get("site")
+        model, given, source = document.get("model"), document.get("site"), document.get("source", {})
         if not isinstance(model, dict) or not isinstance(given, dict):
             raise InputError('it needs a "model" and a "site", each with numbers by name')
-        boiler, site = Boiler(model), Site().changed(given)
-        if missing := [name for name in MODEL_FIELDS if name not in model]:
-            raise InputError(f"the model lacks {', '.join(missing)}")
-        _check_range(boiler.parameters, site.fuel_low, site.fuel_high)
+        for part, figures, kind in (("model", model, BoilerParameters), ("site", given, Scales)):
+            names = [field.name for field in fields(kind)]
+            if unknown := [name for name in figures if name not in names]:
+                raise nearest(f"key of the {part}", unknown[0], names)
+            if missing := [name for name in names if name not in figures]:
+                raise InputError(f"the {part} lacks {', '.join(missing)}")
+        source = source if isinstance(source, dict) else {}
+        labels = {role: _label(source.get("columns"), role) for role in ("input", "output")}
+        return _checked(Boiler(model), Site(**given, **labels, warning=_warning(Path(choice).name, source)))
     except InputError as error:
         raise InputError(f"{os.fspath(choice)}: {error}") from None
+
+
+def _checked(boiler: Boiler, site: Site) -> tuple[Boiler, Site]:
+    _check_range(boiler.parameters, site.fuel_low, site.fuel_high)
+    for name in MODEL_FIELDS[1:]:
+        check_periods(name, getattr(boiler.parameters, name), site.period)
     return boiler, site
+
+
+def _label(columns: Any, role: str) -> Label | None:
+    column = columns.get(role) if isinstance(columns, dict) else None
+    if not isinstance(column, dict) or not column.get("name"):
+        return None
+    return Label(_one_line(column["name"], 80), _one_line(column.get("unit") or "", 20))
+
+
+def _one_line(text: object, longest: int) -> str:
+    return "".join(each if each.isprintable() else " " for each in str(text)[:longest]).strip()
+
+
+def _warning(file: str, source: Mapping[str, Any]) -> str | None:
+    warnings = source.get("warnings")
+    failed = isinstance(warnings, list) and any(str(each).startswith(_FAILED) for each in warnings)
+    trusted = source.get("trusted", not failed)
+    if not isinstance(trusted, bool):
+        raise InputError(f"source.trusted must be true or false, not {trusted!r}")
+    untrusted = (
+        f"The fit behind {_one_line(file, 200)} is not trusted (source.warnings in it says why). Results on it may "
+        "say nothing about the real plant: do not put settings from it on the plant."
+    )
+    return " ".join(filter(None, ("" if trusted else untrusted, STAND_INS.get(str(source.get("shape")))))) or None

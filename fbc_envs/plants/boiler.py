@@ -24,7 +24,8 @@ from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.records import Array, Record, record
 from fbc_envs.signals import Signal, Signals
 
-MAX_DELAY_SLOTS = 1 << 16
+MAX_PERIODS = 1 << 16
+_MOST_STRETCH = 8  # of the nominal dead time; more than any task's draws ask for
 
 
 @dataclass(frozen=True)
@@ -54,12 +55,18 @@ def relax(coefficients: Any, release: float, rise: float, heat: float) -> tuple[
     return heat + release_kept * (release - heat), heat + rise_kept * (rise - heat) + coupling * (release - heat)
 
 
+def check_periods(name: str, seconds: float, period: float) -> None:
+    """Refuse a time of so many periods that a delay line, or a controller's design, would be without bound."""
+    if seconds > MAX_PERIODS * period:
+        raise InputError(
+            f"{name} is too long for a period of {period:g} s: at most {MAX_PERIODS:,} periods, not {seconds:g} s"
+        )
+
+
 def furnace_fields(longest_dead_time: float, period: float) -> dict[str, Any]:
     """The record of one sampled furnace, with a delay line long enough for `longest_dead_time`."""
-    needed = longest_dead_time / period + 2
-    if needed > MAX_DELAY_SLOTS:
-        raise InputError(f"dead_time is too long for a period of {period:g} s: at most {MAX_DELAY_SLOTS:,} periods")
-    slots = max(16, 1 << math.ceil(math.log2(needed)))
+    check_periods("dead_time", longest_dead_time / _MOST_STRETCH, period)
+    slots = max(16, 1 << math.ceil(math.log2(longest_dead_time / period + 2)))
     return {
         "release": 0.0,
         "rise": 0.0,
@@ -144,6 +151,7 @@ class Boiler(Plant[BoilerParameters]):
         return np.array([self.parameters.rest_temperature + rise])
 
     def respond(self, before: Array, after: Array, period: float, steps: int) -> Array:
+        check_periods("dead_time", self.dead_time, period)
         rise = np.empty(steps + 1)
         both = record(boiler=self.parameters, furnace=furnace_fields(self.dead_time, period))[0]
         _step_response(both["boiler"], both["furnace"], before.item(), after.item(), period, rise)

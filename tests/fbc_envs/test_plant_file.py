@@ -1,12 +1,13 @@
 import json
+from dataclasses import asdict
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
 import baselines
-from fbc_envs import InputError, evaluate, make_task
-from fbc_envs.plant_file import Site, scaled_site, write_plant_file
+from fbc_envs import InputError, evaluate, make_task, simulate
+from fbc_envs.plant_file import Label, Scales, Site, read_site, scaled_site, write_plant_file
 from fbc_envs.plants.boiler import BoilerParameters
 
 
@@ -50,8 +51,11 @@ def test_on_any_plant_the_reference_never_trips_and_beats_holding_still(tmp_path
         ({"model": None}, 'needs a "model"'),
         ({"model": {"gain": 2}}, "lacks t1, t2, t3, dead_time"),
         ({"model": {"gian": 2}}, "did you mean 'gain'"),
-        ({"site": {"period": 1e-9}}, "period must be from"),
-        ({"site": {"fuel_low": 30}}, "must hold its operating point"),
+        ({"site": asdict(Scales()) | {"period": 1e-9}}, "period must be from"),
+        ({"site": asdict(Scales()) | {"fuel_low": 30}}, "must hold its operating point"),
+        ({"site": asdict(Scales()) | {"warning": None}}, "unknown key of the site 'warning'"),
+        ({"model": asdict(BoilerParameters(t1=9e8))}, "t1 is too long"),
+        ({"source": {"trusted": "no"}}, "true or false"),
     ],
 )
 def test_a_faulty_plant_file_is_refused_by_name(tmp_path, change, message):
@@ -59,3 +63,53 @@ def test_a_faulty_plant_file_is_refused_by_name(tmp_path, change, message):
     path.write_text(json.dumps({**json.loads(path.read_text()), **change}))
     with pytest.raises(InputError, match=rf"plant\.json.*{message}"):
         make_task("BoilerServo", plant=path)
+
+
+@pytest.mark.parametrize(
+    ("part", "key"),
+    [*(("site", key) for key in asdict(Scales())), ("model", "rest_fuel"), ("model", "rest_temperature")],
+)
+def test_no_missing_key_takes_a_default(tmp_path, part, key):
+    path = write_plant_file(tmp_path / "plant.json", BoilerParameters(), Site(), {})
+    document = json.loads(path.read_text())
+    del document[part][key]
+    path.write_text(json.dumps(document))
+    with pytest.raises(InputError, match=f"the {part} lacks {key}$"):
+        read_site(path)
+
+
+@pytest.mark.parametrize("task", ["BoilerServo", "BoilerFuelChange"])
+@pytest.mark.parametrize("name", ["t1", "t2", "t3", "dead_time"])
+def test_each_time_may_last_65536_periods_and_no_more(task, name):
+    assert make_task(task, plant={name: 2 * 65_536}).state()
+    with pytest.raises(InputError, match=f"{name} is too long.*65,536 periods"):
+        make_task(task, plant={name: 2 * 65_537})
+
+
+def test_a_step_test_has_the_same_limit_on_dead_time():
+    assert set(simulate("boiler", step={"fuel": 16}, parameters={"dead_time": 2 * 65_536})["bed_temperature"]) == {870}
+    with pytest.raises(InputError, match="65,536 periods"):
+        simulate("boiler", parameters={"dead_time": 2 * 65_537})
+
+
+@pytest.mark.parametrize(
+    ("source", "warning"),
+    [
+        ({"trusted": True, "shape": "lag"}, None),
+        ({"warnings": ["Dropped 2 of 720 rows."]}, None),
+        ("typed in", None),
+        ({"trusted": False}, "plant.json is not trusted"),
+        ({"warnings": ["The fit is poor: 31 %, with a gain uncertain by 40 %."]}, "not trusted"),
+        ({"trusted": True, "shape": "oscillating"}, "stand-in"),
+        ({"trusted": True, "shape": "integrating"}, "stand-in"),
+    ],
+)
+def test_a_site_warns_of_an_untrusted_fit_and_of_a_stand_in(tmp_path, source, warning):
+    _, site = read_site(write_plant_file(tmp_path / "plant.json", BoilerParameters(), Site(), source))
+    assert warning in site.warning if warning else site.warning is None
+
+
+def test_a_site_has_the_logs_names_and_units_each_on_one_line(tmp_path):
+    columns = {"input": {"name": "Q\n1", "unit": ""}, "output": {"name": "Kettle", "unit": "°F"}}
+    _, site = read_site(write_plant_file(tmp_path / "plant.json", BoilerParameters(), Site(), {"columns": columns}))
+    assert (site.input, site.output) == (Label("Q 1", ""), Label("Kettle", "°F"))
