@@ -5,4 +5,7 @@ _EITHER = {
     "pi": "baselines.incinerator.multiloop_pi:MultiloopPI",
     "mpc": "baselines.incinerator.mpc:IncineratorMPC",
 }
-CONTROLLERS = {"incinerator-linear": _EITHER, "incinerator": _EITHER}
+CONTROLLERS = {
+    "incinerator-linear": _EITHER,  # Its state is observed and its disturbances are constant: `lqg` would be `lqr`.
+    "incinerator": {**_EITHER, "lqg": "baselines.incinerator.lqg:IncineratorLQG"},
+}

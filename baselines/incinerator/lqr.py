@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from baselines.controller import Controller, Memory, Range
-from baselines.incinerator.observer import observer
+from baselines.incinerator.observer import Observer, observer
 from fbc_envs.errors import InputError
 from fbc_envs.quadratic import checked_weight, regulate
 from fbc_envs.runtime.records import Array
@@ -34,9 +34,13 @@ class QuadraticController(Controller):
         self._given_weights = q, r
         super().__init__(task, **settings)
 
+    @staticmethod
+    def weight_defaults(task: Task) -> dict[str, float]:
+        return {f"{loop.output}_weight": 1.0 for loop in grate_task(task).loops}
+
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
-        weights = {f"{loop.output}_weight": 1.0 for loop in grate_task(task).loops}
+        weights = cls.weight_defaults(task)
         return {**weights, "observer_speed": 1.0} if isinstance(task, IncineratorTask) else weights
 
     @classmethod
@@ -45,13 +49,18 @@ class QuadraticController(Controller):
 
     def prepare(self) -> None:
         task, settings = self.task, self.settings
-        self.require_moderate(*QuadraticController.defaults(task))
+        self.require_moderate(*self.weight_defaults(task))
         (own_q, own_r), (q, r) = task.weights(), self._given_weights
         q = checked_weight("q", own_q if q is None else q, len(own_q), definite=False)
         factors = np.sqrt([1.0] * len(task.plant.states) + [settings[f"{loop.output}_weight"] for loop in task.loops])
         self.q = q * factors * factors[:, None]
         self.r = checked_weight("r", own_r if r is None else r, len(own_r), definite=True)
-        self.observer = observer(task, settings.get("observer_speed", 1.0))
+        self.observer = self.make_observer()
+
+    def make_observer(self) -> Observer:
+        """What gives the state that the design feeds back."""
+        self.require_moderate(*self.settings.keys() & {"observer_speed"})
+        return observer(self.task, self.settings.get("observer_speed", 1.0))
 
     def start(self, seen: Array) -> Memory:
         return self.observer.start(seen)

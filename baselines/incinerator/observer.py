@@ -1,9 +1,12 @@
 """The augmented state [dx/dt, e] of an incinerator task: observed on the linear one, estimated on the nonlinear one."""
 
+from typing import Protocol
+
 import numpy as np
-from scipy.linalg import block_diag, solve_discrete_are
+from scipy.linalg import block_diag
 
 from baselines.controller import Memory
+from baselines.kalman import steady_filter
 from fbc_envs.quadratic import sample
 from fbc_envs.runtime.records import Array
 from fbc_envs.tasks.incinerator import NOISE, IncineratorTask
@@ -13,6 +16,13 @@ from fbc_envs.tasks.incinerator_loops import GrateTask
 MODEL_ERROR = 0.02
 
 
+class Observer(Protocol):
+    def start(self, seen: Array) -> Memory: ...
+
+    def update(self, seen: Array, memory: Memory) -> Array:
+        """The augmented state (episode, state)."""
+
+
 class FullState:
     """On the linear task the observation is the augmented state."""
 
@@ -20,11 +30,10 @@ class FullState:
         return np.zeros((len(seen), 0))
 
     def update(self, seen: Array, memory: Memory) -> Array:
-        """The augmented state (episode, state)."""
         return seen
 
 
-class KalmanFilter(FullState):
+class KalmanFilter:
     """A steady Kalman filter on the sampled augmented model, for waste that moves as a random walk.
 
     It is driven by the flows as observed, so it stays true at an actuator's limit. Its memory is the estimate, then
@@ -42,8 +51,7 @@ class KalmanFilter(FullState):
         noise, rates = np.diag(np.square(NOISE)), size - len(NOISE)
         process = speed**2 * (kicks @ kicks.T + block_diag(np.zeros((rates, rates)), MODEL_ERROR**2 * noise))
         reads = np.eye(size)[rates:]
-        spread = solve_discrete_are(free.T, reads.T, process, noise)
-        gain = np.linalg.solve(reads @ spread @ reads.T + noise, reads @ spread).T
+        gain = steady_filter(free, reads, process, noise).gain
         kept = np.eye(size) - gain @ reads
         self._from_memory = np.hstack([kept @ free, -kept @ by_move]).T
         self._from_seen = np.zeros((len(seen), size))
@@ -59,6 +67,6 @@ class KalmanFilter(FullState):
         return estimate
 
 
-def observer(task: GrateTask, speed: float) -> FullState:
+def observer(task: GrateTask, speed: float) -> Observer:
     """What gives the augmented state on this task."""
     return KalmanFilter(task, speed) if isinstance(task, IncineratorTask) else FullState()

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,14 @@ SPREADS, SHIFTED_SPREADS = {"wall": (0.0, 0.04), "burnout": (0.0, 0.1)}, {"wall"
 _LOW, _HIGH = tuple(loop.low for loop in LOOPS), tuple(loop.high for loop in LOOPS)
 _WEIGHTS = tuple(loop.tolerance**-2 for loop in LOOPS)
 _SMOOTHING_GAINS = tuple(-math.expm1(-GrateTask.period / seconds) for seconds in SMOOTHING)
+
+
+class Wander(NamedTuple):
+    """How an unmeasured quantity varies about zero."""
+
+    deviation: float
+    memory: float = math.inf
+    """The correlation time in s; infinite for what is drawn once an episode."""
 
 
 @kernel
@@ -155,6 +163,7 @@ class IncineratorTask(GrateTask):
         self.configure_loops(0.02, 0.08, arch_temperature=(LEAST_ARCH,), o2=(LEAST_O2,))
         self.reported = Signals(*self.reported, Signal("heating_value", "J/kg"), Signal("moisture", "kg/kg"))
         self.panels = (*self.panels, Panel("heating_value"), Panel("moisture"))
+        self._rest_outputs = self.model().rest_outputs[None]
         errors, rests = self.errors("error", 100.0), self.model().rest_inputs
         trends = zip(LOOPS, errors, (5e-5, 1e-5, 5e-3, 5e-2), strict=True)
         flows = zip(self.flows, rests.tolist(), (1.0, 3.0, 3.0, 3.0), strict=True)
@@ -186,10 +195,25 @@ class IncineratorTask(GrateTask):
     def model(self) -> LinearModel:
         return self._model_from([loop.input for loop in LOOPS])
 
+    def waste_model(self) -> LinearModel:
+        """The nominal model from the changes of heating value and moisture to the loops' outputs."""
+        return self._model_from(list(WASTE))
+
     def waste_kicks(self) -> Array:
         """How one period's usual change of heating value and of moisture moves dx/dt: a column for each."""
-        kicks = [wandering(deviation, WASTE_MEMORY, self.period)["kick"] for deviation in WASTE.values()]
-        return self._model_from(list(WASTE)).B * kicks
+        return self.waste_model().B * [wandering(*self.disturbances()[name], self.period)["kick"] for name in WASTE]
+
+    def disturbances(self) -> dict[str, Wander]:
+        """What a controller may know of the unmeasured quantities: how they vary on `train`, whatever the split."""
+        return {
+            **{name: Wander(deviation, WASTE_MEMORY) for name, deviation in WASTE.items()},
+            **{name: Wander(most / math.sqrt(3)) for name, (_, most) in SPREADS.items()},
+            "steam_offset": Wander(0.0),
+        }
+
+    def setpoints(self, seen: Array) -> Array:
+        """The loops' set points (episode, loop) for a batch of observations in physical units."""
+        return self._rest_outputs.repeat(len(seen), axis=0)
 
     def setup(self) -> dict[str, Any]:
         model, furnace, live = self.model(), self.plant.parameters.furnace(), 0.0 if self.scenario else 1.0

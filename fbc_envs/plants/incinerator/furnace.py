@@ -159,6 +159,13 @@ def fire(furnace: Record, state: State, inputs: Inputs) -> Fire:
 
 
 @kernel
+def rates(furnace: Record, state: State, inputs: Inputs) -> tuple[float, float, float]:
+    """Equations 1, 2 and 6: how fast each part of the state changes."""
+    now = fire(furnace, state, inputs)
+    return (*bed_rates(furnace, state, inputs, now.burn_rate), now.net_heat / furnace.arch_heat_capacity)
+
+
+@kernel
 def steam_flow(furnace: Record, arch_temperature: float) -> float:
     """Equation 7, in t/h."""
     return max(furnace.steam_slope * arch_temperature + furnace.steam_intercept, 0.0)

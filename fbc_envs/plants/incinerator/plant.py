@@ -16,6 +16,7 @@ from fbc_envs.plants.incinerator.furnace import (
     burn_rate,
     fire,
     measure,
+    rates,
 )
 from fbc_envs.plants.incinerator.parameters import IncineratorParameters
 from fbc_envs.runtime.compiling import compiled
@@ -80,9 +81,7 @@ class Incinerator(Plant[IncineratorParameters]):
         return np.array([h1, combustible, brentq(heating, 0.0, HOTTEST, xtol=1e-11)])
 
     def rates(self, state: Array, inputs: Array) -> Array:
-        furnace, at, held = self.parameters.furnace(), State(*state), Inputs(*inputs)
-        now = fire(furnace, at, held)
-        return np.array([*bed_rates(furnace, at, held, now.burn_rate), now.net_heat / furnace.arch_heat_capacity])
+        return np.array(rates(self.parameters.furnace(), State(*state), Inputs(*inputs)))
 
     def measure(self, state: Array, inputs: Array) -> Array:
         return np.array(measure(self.parameters.furnace(), State(*state), Inputs(*inputs)))
