@@ -3,6 +3,7 @@
 from fbc_envs.parameters import Parameters, parameter
 from fbc_envs.plant import Input, Plant
 from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.devices import actuate, movement_cost, read_sensor, start_actuator
 from fbc_envs.runtime.draws import normal, uniform
 from fbc_envs.signals import Panel, Signal, Signals
 from fbc_envs.task import Kernels, Outcome, Task
@@ -17,8 +18,12 @@ __all__ = [
     "Signal",
     "Signals",
     "Task",
+    "actuate",
     "kernel",
+    "movement_cost",
     "normal",
     "parameter",
+    "read_sensor",
+    "start_actuator",
     "uniform",
 ]

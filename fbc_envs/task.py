@@ -6,12 +6,14 @@ from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
-from fbc_envs.errors import InputError, nearest
+from fbc_envs.errors import InputError, nearest, whole_number
+from fbc_envs.faults import FAULTS, Ranges, applicable, checked, combined
 from fbc_envs.plant import Plant
 from fbc_envs.runtime.records import Array, Record
 from fbc_envs.signals import Panel, Signals
 
 SPLITS = ("train", "validation", "test", "shift")
+MAX_STEPS = 1_000_000
 PlantChoice = Mapping[str, Any] | str | os.PathLike[str] | None
 
 
@@ -52,7 +54,7 @@ class Task(ABC):
     reference: ClassVar[str]
     """The controller whose cost is the unit of the score."""
     plant_class: ClassVar[type[Plant[Any]]]
-    kernels: ClassVar[Kernels]
+    kernels: Kernels
     scenarios: ClassVar[tuple[str, ...]] = ()
     default_options: ClassVar[Mapping[str, Any]] = MappingProxyType({})
     """Further keywords that the task takes, such as `cost`."""
@@ -65,7 +67,7 @@ class Task(ABC):
     period: float
     """Seconds per step."""
     steps: int
-    """Steps per episode."""
+    """Steps per episode. `steps=` replaces it after `configure`, so what depends on it belongs in `setup`."""
     observations: Signals
     actions: Signals
     reported: Signals
@@ -74,24 +76,53 @@ class Task(ABC):
     cost_unit: str
     reward_scale: float
     """Reward = -cost / reward_scale; about the reference's mean cost per step."""
+    actuators: Signals = Signals()
+    """The ranges of the positions that the kernels pass through `start_actuator` and `actuate`, in their order."""
+    sensors: Mapping[str, float] = MappingProxyType({})
+    """The usual deviation of the noise of each signal that the kernels pass through `read_sensor`, in their order."""
+    drawn_faults: Ranges = MappingProxyType({})
+    """The faults that every episode draws, each uniformly between two sizes."""
+    movement_weight: float = 0.0
+    """What `movement_cost` charges per second for an actuator that moves at one range per second."""
 
     def __init__(
         self, split: str = "train", scenario: str | None = None, plant: PlantChoice = None, **options: Any
     ) -> None:
+        """Besides its `default_options`, every task takes `faults={name: size}` and `steps=`."""
         if split not in SPLITS:
             raise nearest("split", split, SPLITS)
         if scenario is not None and scenario not in self.scenarios:
             raise nearest(f"scenario of {self.id}", scenario, self.scenarios)
+        # A task that has an option of either name keeps it.
+        common = {name: options.pop(name, None) for name in ("faults", "steps") if name not in self.default_options}
         for name in options:
             if name not in self.default_options:
-                raise nearest(f"option of {self.id}", name, ["split", "scenario", "plant", *self.default_options])
+                known = ["split", "scenario", "plant", *common, *self.default_options]
+                raise nearest(f"option of {self.id}", name, known)
         self.split = split
         self.scenario = scenario
         self.options = {**self.default_options, **options}
         self.arguments: dict[str, Any] = {"split": split, "scenario": scenario, "plant": plant, **options}
         """The keywords that make this task again."""
+        self.faults = checked(common.get("faults"))
+        """The sizes given as `faults=`. They come on top of `drawn_faults`."""
         self.plant = self.nominal_plant(plant)
         self.configure()
+        if self.faults:
+            self._refuse_idle_faults()
+            self.arguments["faults"] = dict(self.faults)
+        self._own_steps = self.steps
+        if common.get("steps") is not None:
+            self.steps = self.arguments["steps"] = whole_number("steps", common["steps"], 1, MAX_STEPS)
+
+    def _refuse_idle_faults(self) -> None:
+        for name in self.faults:
+            if name not in self.applicable_faults:
+                where = f"{self.id} in the scenario {self.scenario!r}" if self.scenario else self.id
+                raise InputError(
+                    f"the fault {name!r} cannot apply to {where}, which declares no {FAULTS[name].needs}; "
+                    f"faults that apply: {', '.join(self.applicable_faults) or 'none'}"
+                )
 
     def __repr__(self) -> str:
         given = "".join(f", {name}={value!r}" for name, value in self.arguments.items() if value is not None)
@@ -99,8 +130,19 @@ class Task(ABC):
 
     @property
     def standard(self) -> bool:
-        """Whether results on it compare with the leaderboard: no scenario, and the task's own plant and cost."""
-        return self.scenario is None and not self.arguments["plant"] and self.options == self.default_options
+        """Whether results on it compare with the leaderboard: no scenario or fault; its own plant, cost and length."""
+        changed = self.scenario or self.arguments["plant"] or self.faults
+        return not changed and self.steps == self._own_steps and self.options == self.default_options
+
+    @property
+    def applicable_faults(self) -> tuple[str, ...]:
+        """The names that `faults=` takes on this task."""
+        return applicable(len(self.actuators), self.sensors.values())
+
+    def fault_ranges(self) -> Ranges:
+        """Between which sizes an episode has each fault, given or drawn; empty where all devices are sound and free."""
+        needed = self.faults or self.drawn_faults or self.movement_weight
+        return combined(self.drawn_faults, self.faults) if needed else {}
 
     @property
     def shifted(self) -> bool:

@@ -3,6 +3,7 @@
 import hashlib
 import secrets
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,12 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from fbc_envs.errors import InputError, whole_number
-from fbc_envs.runtime import engine, threads
+from fbc_envs.runtime import devices, engine, threads
 from fbc_envs.runtime.records import Array, interned, record
 from fbc_envs.task import Task
 
 MAX_SIZE = 1 << 20
+MAX_BYTES = 4 << 30
 Observations = NDArray[np.float32]
 Flags = NDArray[np.bool_]
 _FLOAT32 = np.dtype(np.float32)
@@ -46,6 +48,37 @@ def as_actions(given: Any, shape: tuple[int, ...]) -> NDArray[np.float32]:
     return np.array(array, _FLOAT32, order="C")
 
 
+def _fault_fields(task: Task) -> tuple[dict[str, Any], dict[str, Any]]:
+    """What faults add to the setup and to an episode."""
+    if not (ranges := task.fault_ranges()):
+        return {}, {}
+    setup, state = devices.device_fields(ranges, task.actuators, len(task.sensors), task.movement_weight)
+    return {"fault_setup": setup}, {"fault_state": state}
+
+
+def _blank_episode(task: Task) -> NDArray[np.void]:
+    return record(
+        seed=np.uint64(0),
+        count=-1,
+        serial=0,
+        key=np.uint64(0),
+        step=0,
+        ended=True,
+        tripped=False,
+        total_cost=0.0,
+        total_travel=0.0,
+        violating_steps=0,
+        action=np.zeros(len(task.actions)),
+        **task.state(),
+        **_fault_fields(task)[1],
+    )
+
+
+def most_episodes(task: Task) -> int:
+    """How many episodes of `task` one batch can hold."""
+    return min(MAX_BYTES // _blank_episode(task).itemsize, MAX_SIZE)
+
+
 class Batch:
     """`size` episodes in one structured array. `after_end` says what a step does with one that has ended."""
 
@@ -67,21 +100,14 @@ class Batch:
             observation_bound=np.tile(task.observations.bound, engine.BLOCK),
             gathered=np.zeros(len(task.observations) * engine.BLOCK),
             **task.setup(),
+            **_fault_fields(task)[0],
         )
-        blank = record(
-            seed=np.uint64(0),
-            count=-1,
-            serial=0,
-            key=np.uint64(0),
-            step=0,
-            ended=True,
-            tripped=False,
-            total_cost=0.0,
-            total_travel=0.0,
-            violating_steps=0,
-            action=np.zeros(len(task.actions)),
-            **task.state(),
-        )
+        blank = _blank_episode(task)
+        if (needed := self.size * blank.itemsize) > MAX_BYTES:
+            raise InputError(
+                f"{self.size:,} episodes of {task.id} at once need {needed / 2**30:.1f} GiB, and the limit is "
+                f"{MAX_BYTES >> 30} GiB: run at most {most_episodes(task):,} of them"
+            )
         self.episodes = np.repeat(blank, self.size)
         self.action_shape = (self.size, len(task.actions))
         self._observation_shape = (self.size, len(task.observations))
@@ -90,6 +116,22 @@ class Batch:
         self._value_shape = (1 + len(self.info_keys), self.size + self._margin)
         self._started = False
         self._bind()
+        if task.faults or task.drawn_faults:
+            self._refuse_unwired_devices()
+
+    def _refuse_unwired_devices(self) -> None:
+        """Try a step on a copy of one episode: a device that the kernels bypass would ignore its faults."""
+        task, trial = self.task, self.episodes[:1].copy()
+        observations, values = np.empty((1, len(task.observations)), _FLOAT32), np.empty((self._value_shape[0], 1))
+        actions, flags = np.zeros((1, len(task.actions)), _FLOAT32), np.empty((2, 1), bool)
+        self.engine.reset(self.setups, trial, np.ones(1, bool), observations, values)
+        self.engine.step(self.setups, trial, actions, observations, values, flags)
+        actuators, sensors = devices.unused(trial["fault_state"][0])
+        if names := [*compress(task.actuators.names, actuators), *compress(task.sensors, sensors)]:
+            raise InputError(
+                f"faults cannot reach {', '.join(names)} of {task.id}: its kernels must pass each of its `actuators` "
+                "through start_actuator and actuate, and each of its `sensors` through read_sensor"
+            )
 
     def _bind(self) -> None:
         share = self.task.episodes_per_thread

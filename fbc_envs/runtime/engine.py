@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fbc_envs.runtime.compiling import compiled, kernel
+from fbc_envs.runtime.devices import draw_faults
 from fbc_envs.runtime.draws import mix
 from fbc_envs.runtime.records import Array, Record
 from fbc_envs.task import Kernels
@@ -42,6 +43,7 @@ def _open(setup: Record, episode: Record) -> None:
     episode.total_cost = 0.0
     episode.total_travel = 0.0
     episode.violating_steps = 0
+    draw_faults(setup, episode)
 
 
 @functools.cache

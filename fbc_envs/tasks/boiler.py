@@ -13,7 +13,7 @@ from fbc_envs.runtime.draws import wander, wandering
 from fbc_envs.runtime.records import Record
 from fbc_envs.signals import Panel, Signal, Signals
 from fbc_envs.task import Outcome, PlantChoice
-from fbc_envs.tasks.loop import LoopTask, begin_loop, close_loop
+from fbc_envs.tasks.loop import LoopTask, begin_loop, close_loop, feed
 
 DRIFT_CHANNEL = 1
 DRIFT_MEMORY = 600.0  # s
@@ -49,17 +49,18 @@ def advance_boiler(setup: Record, episode: Record) -> Outcome:
     """Burn the action's fuel, with the unmeasured heat, for one period."""
     hidden, nominal = episode.hidden, setup.boiler
     before = nominal.rest_temperature + hidden.furnace.rise
-    rise = burn(hidden.furnace, episode.step, episode.action[0] - nominal.rest_fuel, hidden.drift + hidden.offset)
+    fed = feed(setup, episode)
+    rise = burn(hidden.furnace, episode.step, fed - nominal.rest_fuel, hidden.drift + hidden.offset)
     hidden.drift = wander(setup.drift, hidden.drift, episode.key, DRIFT_CHANNEL, episode.step)
     after = nominal.rest_temperature + rise
-    return close_loop(setup, episode, before, after, after)
+    return close_loop(setup, episode, fed, before, after, after)
 
 
 @kernel
 def report(setup: Record, episode: Record) -> tuple[float, ...]:
     hidden = episode.hidden
     temperature = setup.boiler.rest_temperature + hidden.furnace.rise
-    return temperature, episode.loop.setpoint, episode.loop.fuel, hidden.drift + hidden.offset
+    return temperature, episode.loop.setpoint, hidden.feeder, hidden.drift + hidden.offset
 
 
 class BoilerTask(LoopTask):
@@ -118,4 +119,5 @@ class BoilerTask(LoopTask):
 
     def state(self) -> dict[str, Any]:
         furnace = furnace_fields(self.longest_dead_time * self.plant.dead_time, self.period)
-        return {"loop": self.loop_state(), "hidden": {"drift": 0.0, "offset": 0.0, "next_event": 0, "furnace": furnace}}
+        hidden = {"feeder": 0.0, "drift": 0.0, "offset": 0.0, "next_event": 0, "furnace": furnace}
+        return {"loop": self.loop_state(), "hidden": hidden}

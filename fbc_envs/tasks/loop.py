@@ -10,12 +10,14 @@ import numpy as np
 from fbc_envs.errors import nearest
 from fbc_envs.linear import LinearModel
 from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.devices import actuate, movement_cost, read_sensor, start_actuator
 from fbc_envs.runtime.draws import normal
 from fbc_envs.runtime.records import Record
 from fbc_envs.signals import Panel, Signal, Signals
 from fbc_envs.task import Outcome, Task
 
 NOISE_CHANNEL = 0
+FEEDER = THERMOCOUPLE = 0  # The first actuator and the first sensor.
 # The observed history is three exponential means of temperature and of fuel, over this many steps.
 MEMORIES = {"short": 3, "medium": 10, "long": 30}
 _GAINS = tuple(-math.expm1(-1 / steps) for steps in MEMORIES.values())
@@ -34,27 +36,42 @@ def step_cost(absolute: bool, before: float, after: float, period: float) -> flo
 
 
 @kernel
+def _read_thermocouple(setup: Record, episode: Record, now: int, sensed: float) -> float:
+    draw = normal(episode.key, NOISE_CHANNEL, now)
+    return read_sensor(setup, episode, THERMOCOUPLE, now, sensed, setup.loop.noise, draw)
+
+
+@kernel
 def begin_loop(setup: Record, episode: Record, setpoint: float, temperature: float, fuel: float) -> None:
-    """Start the instruments at rest."""
+    """Start the feeder and the instruments at rest."""
     loop = episode.loop
     loop.setpoint, loop.fuel, loop.integral = setpoint, fuel, 0.0
-    loop.measured = temperature + setup.loop.noise * normal(episode.key, NOISE_CHANNEL, 0)
+    episode.hidden.feeder = fuel
+    start_actuator(setup, episode, FEEDER, fuel)
+    loop.measured = _read_thermocouple(setup, episode, 0, temperature)
     for j in range(len(_GAINS)):
         loop.mean_temperature[j], loop.mean_fuel[j] = loop.measured, fuel
 
 
 @kernel
-def close_loop(setup: Record, episode: Record, before: float, after: float, sensed: float) -> Outcome:
-    """Charge a step in which the true temperature went from `before` to `after`, and read the sensor."""
+def feed(setup: Record, episode: Record) -> float:
+    """The fuel that the feeder delivers in this period."""
+    return actuate(setup, episode, FEEDER, episode.action[0])
+
+
+@kernel
+def close_loop(setup: Record, episode: Record, fed: float, before: float, after: float, sensed: float) -> Outcome:
+    """Charge a step in which the fuel `fed` took the true temperature from `before` to `after`, and read the sensor."""
     limits, loop, fuel = setup.loop, episode.loop, episode.action[0]
     cost = step_cost(limits.absolute, loop.setpoint - before, loop.setpoint - after, setup.period)
     tripped = not limits.trip_low <= after <= limits.trip_high
     if tripped:
         worst = limits.trip_error
         cost += (setup.steps - episode.step) * step_cost(limits.absolute, worst, worst, setup.period)
-    travel = abs(fuel - loop.fuel) * limits.per_range
-    loop.fuel = fuel
-    loop.measured = sensed + limits.noise * normal(episode.key, NOISE_CHANNEL, episode.step + 1)
+    travel = abs(fed - episode.hidden.feeder) * limits.per_range
+    cost += movement_cost(setup, episode, travel)
+    episode.hidden.feeder, loop.fuel = fed, fuel
+    loop.measured = _read_thermocouple(setup, episode, episode.step + 1, sensed)
     integral = loop.integral + (loop.setpoint - loop.measured) * setup.period
     loop.integral = min(max(integral, -limits.integral_bound), limits.integral_bound)
     for j in range(len(_GAINS)):
@@ -108,7 +125,8 @@ class LoopTask(Task):
             raise nearest("cost", cost, ("ise", "iae"))
         self.cost_name, self.cost_unit = cost.upper(), f"{unit}² s" if cost == "ise" else f"{unit} s"
         self.reward_scale = step_cost(cost == "iae", usual_error, usual_error, self.period)
-        self.actions = Signals(fuel)
+        self.actions = self.actuators = Signals(fuel)
+        self.sensors = {temperature.name: self.noise}
         self.observations = Signals(
             temperature,
             Signal("setpoint", temperature.unit, temperature.centre, temperature.scale),
@@ -138,7 +156,7 @@ class LoopTask(Task):
 
     @staticmethod
     def loop_state() -> dict[str, Any]:
-        """The `loop` field of an episode: what the instruments show."""
+        """The `loop` field of an episode: what the instruments show, and the fuel as commanded."""
         means = np.zeros(len(MEMORIES))
         scalars = dict.fromkeys(("setpoint", "measured", "integral", "fuel"), 0.0)
         return {**scalars, "mean_temperature": means, "mean_fuel": means}

@@ -13,13 +13,15 @@ from fbc_envs.errors import InputError
 from fbc_envs.linear import LinearModel, linearize
 from fbc_envs.plants.solar_bed import FEEDER_RANGE, TRIP_RANGE, SolarBed, balancing_fuel, heated, net_heat
 from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.devices import read_sensor
 from fbc_envs.runtime.draws import uniform, wander, wandering
 from fbc_envs.runtime.records import Record
 from fbc_envs.signals import Panel, Signal, Signals
 from fbc_envs.task import Outcome
-from fbc_envs.tasks.loop import LoopTask, begin_loop, close_loop, observe_loop
+from fbc_envs.tasks.loop import LoopTask, begin_loop, close_loop, feed, observe_loop
 
 PLANT_CHANNEL, LOAD_CHANNEL = 1, 2
+PYRHELIOMETER = 1  # The second sensor.
 SETPOINT, FULL_SUN, PAPER_LOAD, PAPER_EVENT = 1177.0, 750.0, 8000.0, 1000.0  # K, W/m², W, s: section 5.2
 BURNOUT_LAG, SENSOR_LAG = 30.0, 20.0  # s
 LOAD = (8000.0, 10000.0)  # W; the range of Fig. 6
@@ -39,6 +41,13 @@ def _lag(lag: Record, seconds: float, period: float) -> None:
 
 
 @kernel
+def shine(setup: Record, episode: Record, now: int, irradiance: float) -> None:
+    """Set the coming period's irradiance, which is measured without lag or noise."""
+    episode.hidden.irradiance = irradiance
+    episode.irradiance = read_sensor(setup, episode, PYRHELIOMETER, now, irradiance, 0.0, 0.0)
+
+
+@kernel
 def begin_bed(setup: Record, episode: Record, setpoint: float, irradiance: float) -> None:
     """Draw a bed and its load, and start at rest at the set point."""
     hidden, key, draw = episode.hidden, episode.key, setup.draw
@@ -51,19 +60,20 @@ def begin_bed(setup: Record, episode: Record, setpoint: float, irradiance: float
     hidden.drift = 0.0
     hidden.temperature = hidden.sensed = setpoint
     hidden.burning = min(max(balancing_fuel(hidden.bed, setpoint, irradiance, hidden.load), 0.0), FEEDER_RANGE)
-    episode.irradiance = episode.mean_irradiance = irradiance
+    shine(setup, episode, 0, irradiance)
+    episode.mean_irradiance = irradiance
     begin_loop(setup, episode, setpoint, setpoint, hidden.burning)
 
 
 @kernel
 def advance_bed(setup: Record, episode: Record) -> Outcome:
-    """Burn for one period under the irradiance last observed."""
-    hidden, fuel = episode.hidden, episode.action[0]
+    """Burn for one period under the irradiance last set."""
+    hidden, fuel = episode.hidden, feed(setup, episode)
     unburnt = hidden.burning - fuel
     hidden.burning = fuel + hidden.burnout.kept * unburnt
     before = hidden.temperature
     after = heated(
-        hidden.bed, before, fuel + hidden.burnout.mean * unburnt, episode.irradiance, hidden.load, setup.period
+        hidden.bed, before, fuel + hidden.burnout.mean * unburnt, hidden.irradiance, hidden.load, setup.period
     )
     hidden.temperature = after
     # The thermocouple's exact response to a temperature that moves linearly.
@@ -71,7 +81,7 @@ def advance_bed(setup: Record, episode: Record) -> Outcome:
     hidden.drift = wander(setup.drift, hidden.drift, episode.key, LOAD_CHANNEL, episode.step)
     hidden.load = min(max(hidden.mean_load + hidden.drift, LOAD[0]), LOAD[1])
     episode.mean_irradiance += _SUN_GAIN * (episode.irradiance - episode.mean_irradiance)
-    return close_loop(setup, episode, before, after, hidden.sensed)
+    return close_loop(setup, episode, fuel, before, after, hidden.sensed)
 
 
 @kernel
@@ -81,8 +91,8 @@ def observe(setup: Record, episode: Record) -> tuple[float, ...]:
 
 @kernel
 def report(setup: Record, episode: Record) -> tuple[float, ...]:
-    hidden, loop = episode.hidden, episode.loop
-    return hidden.temperature, loop.setpoint, loop.fuel, episode.irradiance, hidden.load
+    hidden = episode.hidden
+    return hidden.temperature, episode.loop.setpoint, hidden.feeder, hidden.irradiance, hidden.load
 
 
 class SolarBedTask(LoopTask):
@@ -101,6 +111,7 @@ class SolarBedTask(LoopTask):
         fuel = Signal.spanning("fuel", "kg/s", 0.0, FEEDER_RANGE)
         sun = Signal("irradiance", "W/m²", 400.0, 400.0)
         self.configure_loop(temperature, fuel, self.usual_error, sun, Signal("irradiance_change", "W/m²", 0.0, 200.0))
+        self.sensors = {**self.sensors, sun.name: 0.0}
         self.reported = Signals(temperature, Signal("setpoint", "K"), fuel, sun, Signal("engine_load", "W"))
         self.panels = (*self.panels, Panel("irradiance"), Panel("engine_load"))
 
@@ -138,6 +149,7 @@ class SolarBedTask(LoopTask):
 
     def state(self) -> dict[str, Any]:
         lag = {"kept": 0.0, "mean": 0.0}
-        scalars = dict.fromkeys(("temperature", "sensed", "burning", "load", "mean_load", "drift"), 0.0)
+        names = ("temperature", "sensed", "feeder", "burning", "irradiance", "load", "mean_load", "drift")
+        scalars = dict.fromkeys(names, 0.0)
         hidden = {**scalars, "next_event": 0, "burnout": lag, "sensor": lag, "bed": self.plant.parameters}
         return {"loop": self.loop_state(), "irradiance": 0.0, "mean_irradiance": 0.0, "hidden": hidden}

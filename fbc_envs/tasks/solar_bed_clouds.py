@@ -16,6 +16,7 @@ from fbc_envs.tasks.solar_bed import (
     begin_bed,
     observe,
     report,
+    shine,
 )
 
 SKY_CHANNEL, SPELL_CHANNEL, EDGE_CHANNEL = 3, 4, 5
@@ -54,7 +55,7 @@ def advance(setup: Record, episode: Record) -> Outcome:
             sky.level = sky.kept = 0.0
         else:
             _next_spell(setup, episode, now, not sky.clear)
-    episode.irradiance = sky.level + sky.kept * (episode.irradiance - sky.level)
+    shine(setup, episode, now, sky.level + sky.kept * (episode.hidden.irradiance - sky.level))
     return outcome
 
 
