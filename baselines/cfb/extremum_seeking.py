@@ -19,6 +19,8 @@ _LEAST_DENOMINATOR = 0.3
 class ExtremumSeeking(Seeker):
     """`extremum-seeking`: each input carries a flat sawtooth and a small random binary signal."""
 
+    model_inputs = 3  # The load is the third, so that a ramp is not put down to the trims.
+
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
         return {
@@ -45,7 +47,7 @@ class ExtremumSeeking(Seeker):
         self.require_positive("memory", "lag", "output_ridge", "input_ridge")
         self.require_positive("binary_share", or_zero=True)
         self.model = Arx(
-            inputs=3,  # The load is the third, so that a ramp is not put down to the trims.
+            inputs=self.model_inputs,
             poles=tuple(self.kept(share * self.settings["lag"]) for share in _LAG_SHARES),
             forgetting=self.kept(self.settings["memory"]),
             output_ridge=self.settings["output_ridge"],
@@ -62,5 +64,5 @@ class ExtremumSeeking(Seeker):
         return sawtooth + self.settings["binary_share"] * _SIGNS[samples.astype(int) % len(_SIGNS)]
 
     def gradient(self, estimator: Memory, samples: Array, deviations: Array, weight: Array) -> Array:
-        self.model.update(estimator, deviations[:, 1:], deviations[:, 0], weight)
+        self.model.update(estimator, deviations[:, 1 : 1 + self.model_inputs], deviations[:, 0], weight)
         return self.model.static_gains(estimator)[:, :2]

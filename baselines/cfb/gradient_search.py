@@ -1,7 +1,9 @@
 """What the extremum seekers share: trims on the load curves that move down an estimated gradient of the cost."""
 
 import functools
+import math
 from abc import abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +15,6 @@ from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.records import Array, Record, interned, record
 from fbc_envs.task import Task
 from fbc_envs.tasks.cfb import CURVE_LOADS, CfbTask
-from fbc_envs.tasks.cfb_load_follow import CfbLoadFollow
 
 SAMPLE_STEPS = 4  # periods whose readings are averaged into one sample
 HOUR = 3600.0
@@ -29,6 +30,23 @@ _BY_DIRECTION = {
     "along_speed": Range(0.02, 5.0, log=True),
     "along_probe": Range(0.01, 1.0, log=True),
 }
+
+
+class Search(NamedTuple):
+    """How a seeker probes and moves. The pairs have an entry for each direction, and count in its unit."""
+
+    directions: Array
+    """For each of `CURVE_LOADS`, the two directions as (air per coal, share); the first leaves the share alone."""
+    amplitudes: Array
+    gains: Array
+    """Units moved per hour and unit of gradient."""
+    speeds: Array
+    """The most units per hour."""
+    logarithm: bool
+    """Whether the gradient is that of ln K, or of K."""
+    surprise: float
+    ramp_caution: float
+    spread: float
 
 
 def valley_directions(task: CfbTask) -> Array:
@@ -52,9 +70,10 @@ def valley_directions(task: CfbTask) -> Array:
 
 @kernel
 def _signals(setup: Record, loop: Record, seen: Array, load: float) -> tuple[float, float, float, float]:
-    """ln K, the two trims that were really applied on the last curves, and the load."""
+    """ln K or K, the two trims that were really applied on the last curves, and the load."""
     air, share = seen[setup.applied_columns[0]], seen[setup.applied_columns[1]]
-    return seen[setup.cost_column], air - loop.curves[0], share - loop.curves[1], load
+    cost = seen[setup.cost_column] if setup.logarithm else math.exp(seen[setup.cost_column])
+    return cost, air - loop.curves[0], share - loop.curves[1], load
 
 
 @kernel
@@ -115,7 +134,7 @@ def _descend(setup: Record, loop: Record, load: float, curves: Array) -> None:
     for j in range(2):
         air, move = curves[j] + _trim(loop, load, j), 0.0
         for k in range(2):
-            move += min(max(-setup.gains[k] * loop.gradient[k], -setup.longest[k]), setup.longest[k]) * units[k, j]
+            move += min(max(-setup.steepness[k] * loop.gradient[k], -setup.longest[k]), setup.longest[k]) * units[k, j]
         # Stop at the actuators' limits; a trim that a ramp has carried past one may only come back.
         move = min(max(move, min(setup.low[j] - air, 0.0)), max(setup.high[j] - air, 0.0))
         loop.trims[0, j] += at_least / whole * move
@@ -155,29 +174,34 @@ class Seeker(Controller):
             "surprise": Range(0.002, 2.0, log=True),
         }
         ramps = {"spread": Range(0.0, 1.0), "ramp_caution": Range(0.1, 100.0, log=True)}
-        return {**space, **ramps} if isinstance(task, CfbLoadFollow) else space
+        return {**space, **ramps} if any(cfb_task(task).loads()["ramp"]) else space
+
+    def search(self) -> Search:
+        """The search that the settings ask for."""
+        settings = self.settings
+        self.require_positive(*_BY_DIRECTION, "spread", "ramp_caution", or_zero=True)
+        self.require_positive("surprise")
+        amplitudes, gains, speeds = (
+            np.array([settings[f"across_{kind}"], settings[f"along_{kind}"]]) for kind in ("probe", "gain", "speed")
+        )
+        weighting = settings["surprise"], settings["ramp_caution"], settings["spread"]
+        return Search(valley_directions(cfb_task(self.task)), amplitudes, gains, speeds, True, *weighting)
 
     def prepare(self) -> None:
-        settings, index = self.settings, self.task.observations.index
-        self.require_positive(*_BY_DIRECTION, "spread", "ramp_caution", or_zero=True)
-        self.require_positive("period", "washout", "surprise")
-        self.sample_seconds = SAMPLE_STEPS * self.task.period
-        gains, speeds, self.amplitudes = (
-            np.array([settings[f"across_{kind}"], settings[f"along_{kind}"]]) for kind in ("gain", "speed", "probe")
-        )
+        search, index = self.search(), cfb_task(self.task).observations.index
+        self.require_positive("period", "washout")
+        self.sample_seconds, self.amplitudes = SAMPLE_STEPS * self.task.period, search.amplitudes
         self._setup = record(
-            directions=valley_directions(cfb_task(self.task)),
+            **search._asdict(),
             cost_column=index("log_cost"),
             ramp_column=index("coal_rate"),
             applied_columns=[index(name) for name in self.task.actions.names],
-            amplitudes=self.amplitudes,
-            gains=gains * self.sample_seconds / HOUR,
-            longest=speeds * self.sample_seconds / HOUR,
+            steepness=search.gains * self.sample_seconds / HOUR,
+            longest=search.speeds * self.sample_seconds / HOUR,
             low=self.task.actions.low,
             high=self.task.actions.high,
             ramp_filter=self.task.period / RECOVERY,
-            washing=1 - self.kept(settings["washout"]),
-            **{name: settings[name] for name in ("surprise", "ramp_caution", "spread")},
+            washing=1 - self.kept(self.settings["washout"]),
         )
 
     @functools.cached_property

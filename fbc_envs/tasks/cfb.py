@@ -3,13 +3,13 @@
 import math
 from abc import abstractmethod
 from types import MappingProxyType
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from fbc_envs import cfb
 from fbc_envs.plants.cfb import Cfb
-from fbc_envs.plants.cfb.furnace import furnace_fields, ignite, integrate, parts_needed, settle, supply
+from fbc_envs.plants.cfb.furnace import furnace_fields, ignite, run, settle
 from fbc_envs.plants.cfb.gas import read_flue
 from fbc_envs.plants.cfb.parameters import COAL_RANGE
 from fbc_envs.runtime import engine
@@ -20,7 +20,17 @@ from fbc_envs.runtime.records import Array, Record
 from fbc_envs.signals import Panel, Signal, Signals
 from fbc_envs.task import Kernels, Outcome, Task
 from fbc_envs.tasks.cfb_cost import TERMS, Limits, air_terms, fire_terms
-from fbc_envs.tasks.cfb_draws import CHANGES, NOISE_CHANNEL, SHIFTED_CHANGES, begin_draws, draws_fields, move_on
+from fbc_envs.tasks.cfb_draws import (
+    CHANGES,
+    DURATION,
+    NOISE_CHANNEL,
+    SHIFTED_CHANGES,
+    START,
+    Changes,
+    begin_draws,
+    draws_fields,
+    move_on,
+)
 from fbc_envs.tasks.cfb_optimum import AIR_PER_COAL, PRIMARY_SHARE, descend, search
 
 PERIOD, STEPS = 30.0, 1440
@@ -33,13 +43,33 @@ _YARDSTICK_STRIDE = 5  # steps that share one optimum
 
 
 @kernel
+def load_place(coal: float) -> float:
+    """From 0 at the least load to 1 at full load."""
+    return min(max((coal - COAL_RANGE[0]) / (COAL_RANGE[1] - COAL_RANGE[0]), 0.0), 1.0)
+
+
+@kernel
+def at_load(table: Array, column: int, coal: float) -> float:
+    """Interpolate one column of a table whose rows are spread evenly over the loads."""
+    place = load_place(coal) * (len(table) - 1)
+    knot = max(min(int(place), len(table) - 2), 0)
+    return table[knot, column] + (place - knot) * (table[knot + 1, column] - table[knot, column])
+
+
+@kernel
+def lagged(kept: float, sensed: float, true: float) -> float:
+    """What an instrument senses one period later."""
+    return true + kept * (sensed - true)
+
+
+@kernel
 def _read(setup: Record, episode: Record, now: int) -> float:
     """Take the furnace's true outputs and cost, and the instruments' readings; give the true cost."""
     hidden, limits, air = episode.hidden, setup.limits, episode.hidden.furnace.total_air
     outputs = read_flue(hidden.furnace)
     for j in range(len(outputs)):
         hidden.outputs[j] = outputs[j]
-        sensed = outputs[j] + setup.kept[j] * (hidden.sensed[j] - outputs[j]) if now else outputs[j]
+        sensed = lagged(setup.kept[j], hidden.sensed[j], outputs[j]) if now else outputs[j]
         hidden.sensed[j] = sensed
         deviation = setup.noise[j] + setup.noise_share[j] * sensed
         episode.readings[j] = max(sensed + deviation * normal(episode.key, NOISE_CHANNEL + j, now), 0.0)
@@ -55,11 +85,9 @@ def _read(setup: Record, episode: Record, now: int) -> float:
 @kernel
 def begin(setup: Record, episode: Record) -> None:
     begin_draws(setup, episode)
-    place = (episode.coal - COAL_RANGE[0]) / (COAL_RANGE[1] - COAL_RANGE[0]) * (len(CURVE_LOADS) - 1)
-    knot = min(int(place), len(CURVE_LOADS) - 2)
-    low, high, part = setup.curves[knot], setup.curves[knot + 1], place - knot
     offset = setup.start_offsets[episode.serial % len(setup.start_offsets)]
-    air_per_coal, share = low[0] + part * (high[0] - low[0]) + offset[0], low[1] + part * (high[1] - low[1]) + offset[1]
+    air_per_coal = at_load(setup.curves, 0, episode.coal) + offset[0]
+    share = at_load(setup.curves, 1, episode.coal) + offset[1]
     episode.air_per_coal = min(max(air_per_coal, AIR_PER_COAL[0]), AIR_PER_COAL[1])
     episode.primary_share = min(max(share, PRIMARY_SHARE[0]), PRIMARY_SHARE[1])
     episode.hidden.fired = episode.coal
@@ -74,10 +102,7 @@ def advance(setup: Record, episode: Record) -> Outcome:
     air_travel = abs(air_per_coal - episode.air_per_coal) * (1 / (AIR_PER_COAL[1] - AIR_PER_COAL[0]))
     share_travel = abs(share - episode.primary_share) * (1 / (PRIMARY_SHARE[1] - PRIMARY_SHARE[0]))
     episode.air_per_coal, episode.primary_share, hidden.fired = air_per_coal, share, episode.coal
-    supply(hidden.furnace, air_per_coal * episode.coal, share, episode.coal)
-    parts = parts_needed(hidden.furnace, setup.period)
-    for _ in range(parts):
-        integrate(hidden.furnace, setup.period / parts)
+    run(hidden.furnace, air_per_coal * episode.coal, share, episode.coal, setup.period)
     cost = _read(setup, episode, episode.step + 1)
     move_on(setup, episode, episode.step + 1)
     return Outcome(cost, air_travel + share_travel, hidden.outputs[0] > ASH_LIMIT, False)
@@ -126,6 +151,10 @@ class CfbTask(Task):
     episodes_per_thread = 512
     default_options = MappingProxyType({"limits": None})
     optimum_label = "the true steady optimum, which knows the hidden plant"
+    usual_changes: ClassVar[Changes] = CHANGES
+    shifted_changes: ClassVar[Changes] = SHIFTED_CHANGES
+    o2_drift: ClassVar[tuple[float, float]] = (0.0, 0.0)
+    """The range of the O₂ analyser's error at the end of an episode, in points of either sign."""
 
     def configure(self) -> None:
         self.limits = Limits().changed(self.options["limits"])
@@ -162,10 +191,18 @@ class CfbTask(Task):
             "kept": np.exp(-self.period / LAGS),
             "noise": NOISE,
             "noise_share": NOISE_SHARE,
-            "change": SHIFTED_CHANGES if self.shifted else CHANGES,
+            "change": {"shares": list(self.changes().values()), "start": START, "duration": DURATION},
             "load": self.loads(),
             "start_offsets": np.zeros((4, 2)),
         }
+
+    def changes(self) -> Changes:
+        """The ranges of the unmeasured change on this split."""
+        return self.shifted_changes if self.shifted else self.usual_changes
+
+    def change_ranges(self) -> Array:
+        """The least and the greatest share of each change on `train`."""
+        return np.array([(down[0], up[1]) for down, up in self.usual_changes.values()])
 
     @abstractmethod
     def loads(self) -> dict[str, tuple[float, float]]:

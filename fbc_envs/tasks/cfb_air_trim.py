@@ -26,6 +26,6 @@ class CfbAirTrim(CfbTask):
     def setup(self) -> dict[str, Any]:
         if not self.scenario:
             return super().setup()
-        change = {name: np.full((2, 2), share) for name, share in PAPER_CHANGE.items()}
+        shares = [np.full((2, 2), PAPER_CHANGE.get(name, 0.0)) for name in self.changes()]
         already_over = {"start": (-1.0, -1.0), "duration": (1.0, 1.0)}
-        return {**super().setup(), "change": {**change, **already_over}, "start_offsets": PAPER_STARTS}
+        return {**super().setup(), "change": {"shares": shares, **already_over}, "start_offsets": PAPER_STARTS}

@@ -3,24 +3,27 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from fbc_envs.runtime.compiling import kernel
 from fbc_envs.runtime.draws import uniform
-from fbc_envs.runtime.records import Record
+from fbc_envs.runtime.records import Array, Record
 
 CHANGE_CHANNEL, LEVEL_CHANNEL, HOLD_CHANNEL, RAMP_CHANNEL, NOISE_CHANNEL = range(5)  # one more for each instrument
 NEVER = (1e9, 1e9)  # s
+START, DURATION = (600.0, 5400.0), (600.0, 1800.0)  # s; of the change
 
-# Each of the four parameters goes down or up, with equal odds, by an amount from the first or the second range: a
-# share of its nominal value, or for fouling a share of the walls' conductance. `start` and `duration` are in s.
-CHANGES = {
+# Each parameter goes down or up, with equal odds, by an amount from the first or the second range: a share of its
+# nominal value, or for fouling a share of the walls' conductance. They are in the order that `alter` takes.
+Changes = dict[str, tuple[tuple[float, float], tuple[float, float]]]
+CHANGES: Changes = {
     "heating_value": ((-0.07, -0.03), (0.03, 0.07)),
     "fuel_nitrogen": ((-0.35, -0.1), (0.1, 0.4)),
     "reactivity": ((-0.3, -0.1), (0.1, 0.4)),
     "fouling": ((-0.05, 0.0), (0.0, 0.12)),
-    "start": (600.0, 5400.0),
-    "duration": (600.0, 1800.0),
+    **dict.fromkeys(("mixing_length", "no_reduction", "lean_slip"), ((0.0, 0.0), (0.0, 0.0))),
 }
-SHIFTED_CHANGES = {
+SHIFTED_CHANGES: Changes = {
     **CHANGES,
     "heating_value": ((-0.1, -0.07), (0.07, 0.1)),
     "fuel_nitrogen": ((-0.5, -0.35), (0.4, 0.6)),
@@ -31,7 +34,7 @@ SHIFTED_CHANGES = {
 
 def draws_fields() -> dict[str, Any]:
     """The hidden fields that these kernels keep. `progress` goes from 0 to 1 as the change comes about."""
-    change = dict.fromkeys(CHANGES, 0.0)
+    change = {"shares": np.zeros(len(CHANGES)), "start": 0.0, "duration": 0.0}
     return {"change": change, "progress": 0.0, "goal": 0.0, "ramp": 0.0, "hold_until": 0.0}
 
 
@@ -57,14 +60,24 @@ def _plan_ramp(setup: Record, episode: Record, now: int) -> None:
 
 
 @kernel
+def alter(cfb: Record, nominal: Record, shares: Array, progress: float) -> None:
+    """Make `cfb` the nominal plant after this much of a change. `shares` begins with one for each of `CHANGES`."""
+    heating_value, fuel_nitrogen, reactivity, fouling = shares[0], shares[1], shares[2], shares[3]
+    mixing_length, no_reduction, lean_slip = shares[4], shares[5], shares[6]
+    cfb.heating_value = nominal.heating_value * (1 + progress * heating_value)
+    cfb.fuel_nitrogen = nominal.fuel_nitrogen * (1 + progress * fuel_nitrogen)
+    cfb.reactivity = nominal.reactivity * (1 + progress * reactivity)
+    cfb.fouling = 1 - (1 - nominal.fouling) * (1 - progress * fouling)
+    cfb.mixing_length = nominal.mixing_length * (1 + progress * mixing_length)
+    cfb.no_reduction = nominal.no_reduction * (1 + progress * no_reduction)
+    cfb.lean_slip = nominal.lean_slip * (1 + progress * lean_slip)
+
+
+@kernel
 def _change(setup: Record, episode: Record, now: int) -> None:
-    hidden, nominal = episode.hidden, setup.cfb
-    change, cfb = hidden.change, hidden.furnace.cfb
-    hidden.progress = progress = min(max((now * setup.period - change.start) / change.duration, 0.0), 1.0)
-    cfb.heating_value = nominal.heating_value * (1 + progress * change.heating_value)
-    cfb.fuel_nitrogen = nominal.fuel_nitrogen * (1 + progress * change.fuel_nitrogen)
-    cfb.reactivity = nominal.reactivity * (1 + progress * change.reactivity)
-    cfb.fouling = 1 - (1 - nominal.fouling) * (1 - progress * change.fouling)
+    hidden, change = episode.hidden, episode.hidden.change
+    hidden.progress = min(max((now * setup.period - change.start) / change.duration, 0.0), 1.0)
+    alter(hidden.furnace.cfb, setup.cfb, change.shares, hidden.progress)
 
 
 @kernel
@@ -72,10 +85,8 @@ def begin_draws(setup: Record, episode: Record) -> None:
     """Draw the change and the first load."""
     episode.hidden.furnace.cfb = setup.cfb
     change, ranges = episode.hidden.change, setup.change
-    change.heating_value = _down_or_up(episode, 0, ranges.heating_value)
-    change.fuel_nitrogen = _down_or_up(episode, 1, ranges.fuel_nitrogen)
-    change.reactivity = _down_or_up(episode, 2, ranges.reactivity)
-    change.fouling = _down_or_up(episode, 3, ranges.fouling)
+    for j in range(len(change.shares)):  # Draws 4 and 5 are the change's timing.
+        change.shares[j] = _down_or_up(episode, j if j < 4 else j + 2, ranges.shares[j])
     change.start = _within(episode, CHANGE_CHANNEL, 4, ranges.start)
     change.duration = _within(episode, CHANGE_CHANNEL, 5, ranges.duration)
     _change(setup, episode, 0)

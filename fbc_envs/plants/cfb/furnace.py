@@ -92,6 +92,15 @@ def parts_needed(furnace: Record, seconds: float) -> int:
 
 
 @kernel
+def run(furnace: Record, total_air: float, primary_share: float, coal: float, seconds: float) -> None:
+    """Hold these inputs for one period of a task."""
+    supply(furnace, total_air, primary_share, coal)
+    parts = parts_needed(furnace, seconds)
+    for _ in range(parts):
+        integrate(furnace, seconds / parts)
+
+
+@kernel
 def ignite(furnace: Record) -> None:
     """A hot first guess, from which `settle` finds the burning steady state if there is one."""
     for i in range(VOLUMES):
