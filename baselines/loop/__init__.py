@@ -3,6 +3,7 @@
 _EITHER = {
     "pi": "baselines.loop.pid:PI",
     "pid": "baselines.loop.pid:PID",
+    "pid-2dof": "baselines.loop.pid_2dof:TwoDegreePID",
     "fuzzy-pi": "baselines.loop.fuzzy:FuzzyPI",
     "fuzzy-pi-linear": "baselines.loop.fuzzy:LinearFuzzyPI",
     "mpc": "baselines.loop.mpc:LoopMPC",
@@ -13,5 +14,6 @@ CONTROLLERS = {
         "imc-pid": "baselines.loop.imc:ImcPID",
         **_EITHER,
         "self-tuning-pid": "baselines.loop.self_tuning:SelfTuningPID",
+        "smith": "baselines.loop.smith:SmithPredictor",
     },
 }

@@ -104,3 +104,6 @@ class LinearFuzzyPI(FuzzyPI):
     """`fuzzy-pi-linear`: triangular sets throughout, so that the surface is the sum of its inputs: a PI."""
 
     linear = True
+
+    def peak_sensitivity(self) -> float | None:
+        return PI(self.task, kp=self.settings["kp"], ti=self.settings["ti"]).peak_sensitivity()

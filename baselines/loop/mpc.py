@@ -11,47 +11,23 @@ import numpy as np
 from baselines.controller import Memory, Range
 from baselines.kalman import steady_filter
 from baselines.loop.pid import LoopController, loop_rule
+from baselines.loop.sampling import sampled_model
 from baselines.planner import Planner, knots
-from fbc_envs.linear import LinearModel
-from fbc_envs.quadratic import Sampled, sample
+from fbc_envs.quadratic import Sampled
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
-from fbc_envs.tasks.loop import LoopTask
 
 HORIZON_LAGS, GROWTH = 2.0, 1.6  # The horizon is this many times the sum of the model's lags.
-
-
-def _sampled(model: LinearModel, period: float, trend_time: float) -> tuple[Array, Array, int]:
-    """The model for the state [x, bias, measured disturbances, their last change].
-
-    The bias is a constant added to the fuel. Gives the state's transition, its response to the newer and the older
-    of the two fuel samples that the dead time lets into one period, and the dead time's whole periods.
-    """
-    (states, inputs), delay = model.B.shape, int(model.dead_time / period)
-    part = max(model.dead_time - delay * period, 0.0)
-
-    def held(seconds: float) -> Array:
-        return sample(model.A, model.B, np.zeros_like(model.A), np.zeros((inputs, inputs)), seconds).transition
-
-    whole, newer, measured = held(period), held(period - part)[:, states], inputs - 1
-    transition, by_fuel = np.eye(states + inputs + measured), np.zeros((states + inputs + measured, 2))
-    transition[:states, : states + inputs] = whole
-    kept = math.exp(-period / trend_time) * np.eye(measured)
-    transition[states + 1 :, states + inputs :] = np.vstack([kept, kept])
-    by_fuel[:states] = np.column_stack([newer, whole[:, states] - newer])
-    return transition, by_fuel, delay
 
 
 class LoopMPC(LoopController):
     """A Kalman filter finds the state and a bias on the fuel, which makes the loop offset-free. The fuel still on its
     way carries that state over the dead time, and the plan starts there.
 
-    Its memory is the state of `_sampled`, then the fuel of the last steps, newest first. The settings are in units of
-    the nominal loop's SIMC gain and delay, so their defaults suit any plant. `model_gain` overstates the fuel's
-    effect, which buys the gain margin that an observer and a plan do not have by themselves.
+    Its memory is the state of `sampled_model`, then the fuel of the last steps, newest first. The settings are in
+    units of the nominal loop's SIMC gain and delay, so their defaults suit any plant. `model_gain` overstates the
+    fuel's effect, which buys the gain margin that an observer and a plan do not have by themselves.
     """
-
-    task: LoopTask
 
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
@@ -74,7 +50,9 @@ class LoopMPC(LoopController):
 
         b = model.B * [settings["model_gain"] * self._unit, *[1.0] * len(self._measured)]
         model = dataclasses.replace(model, B=b, C=model.C / task.error_scale)
-        self._transition, self._by_fuel, self._delay = _sampled(model, task.period, settings.get("trend_time", 1.0))
+        self._transition, self._by_fuel, self._delay = sampled_model(
+            model, task.period, settings.get("trend_time", 1.0)
+        )
         self._reads, true = np.pad(model.C, [(0, 0), (0, len(self._transition) - self._states)])
         self._at_rest = -np.linalg.solve(model.A, model.B)
         # How far the temperature moves for a unit of fuel while the loop reacts, and that time in steps.

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.controller import Controller, Memory, Range
+from baselines.loop.sampling import Response, loop_sensitivity
 from fbc_envs.errors import InputError
 from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.records import Array
@@ -16,6 +17,7 @@ from fbc_envs.tasks.loop import LoopTask
 FILTER_RATIO = 10.0  # N
 # Columns of a PID's memory.
 INTEGRAL, DERIVATIVE, LAST_ERROR, MEMORY_SIZE = 0, 1, 2, 3
+_READ = ("setpoint", "error", "fuel", "irradiance", "next_setpoint", "time_to_setpoint")
 
 
 @kernel
@@ -53,6 +55,13 @@ def _act(gains: Array, memory: Array, error: Array, bias: Array, low: float, hig
     return fuel
 
 
+def pid_response(gains: Any, back: Response) -> tuple[Response, Response]:
+    """`pid_law` as a `Law`."""
+    proportional, integral, derivative_kept, derivative = gains
+    direct = proportional + derivative * (1 - back) / (1 - derivative_kept * back)
+    return 1 - back, direct * (1 - back) + integral * (1 + back)
+
+
 class LoopRule(NamedTuple):
     """Skogestad's SIMC settings for the nominal model, by the half rule, with the loop as fast as its delay."""
 
@@ -60,6 +69,11 @@ class LoopRule(NamedTuple):
     ti: float
     delay: float
     """The effective delay, in s: everything but the slowest lag and half of the next."""
+    gain: float
+    lags: tuple[float, ...]
+    """The model's time constants, slowest first."""
+    mean_delay: float
+    """The sum of the lags, the inverse response, the dead time and half a period."""
 
 
 @functools.lru_cache(maxsize=64)
@@ -71,18 +85,24 @@ def loop_rule(task: Task) -> LoopRule:
     at_rest = -np.linalg.solve(model.A, model.B[:, 0])
     gain = model.C[0] @ at_rest
     mean_delay = model.dead_time - model.C[0] @ np.linalg.solve(model.A, at_rest) / gain
-    slowest, second, *_ = sorted(-1 / np.linalg.eigvals(model.A).real, reverse=True)
+    slowest, second, *_ = lags = sorted((-1 / np.linalg.eigvals(model.A).real).tolist(), reverse=True)
     lag = slowest + second / 2
     delay = mean_delay - lag + task.period / 2
-    return LoopRule(*(float(f"{value:.4g}") for value in (lag / (2 * gain * delay), min(lag, 8 * delay), delay)))
+    kp, ti, delay = (float(f"{value:.4g}") for value in (lag / (2 * gain * delay), min(lag, 8 * delay), delay))
+    return LoopRule(kp, ti, delay, float(gain), tuple(lags), float(mean_delay + task.period / 2))
 
 
 class LoopController(Controller):
     """A controller of one error by one feeder."""
 
+    task: LoopTask
+
     def prepare(self) -> None:
         self.direction = math.copysign(1.0, loop_rule(self.task).kp)
-        self.error_column, self.fuel_column = (self.task.observations.index(name) for name in ("error", "fuel"))
+        names = self.task.observations.names
+        self.error_column, self.fuel_column = names.index("error"), names.index("fuel")
+        self.columns = {name: names.index(name) if name in names else -1 for name in _READ}
+        """Where the observation holds each signal; -1 for one that the task lacks."""
         self.low, self.high = self.task.actions.low.item(), self.task.actions.high.item()
 
 
@@ -109,6 +129,9 @@ class PI(LoopController):
     def prepare(self) -> None:
         super().prepare()
         self.gains = np.array(sampled_gains(*self.terms(), self.task.period))
+
+    def peak_sensitivity(self) -> float | None:
+        return loop_sensitivity(self.task.model(), self.task.period, functools.partial(pid_response, self.gains))
 
     def feed_forward(self, seen: Array) -> Array:
         """The part of the demand that needs no error."""

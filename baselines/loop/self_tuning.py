@@ -132,6 +132,9 @@ class SelfTuningPID(ImcPID):
             temperature=np.zeros(slots, np.float32),
         )
 
+    def peak_sensitivity(self) -> None:
+        """Its gains change as it runs."""
+
     def start(self, seen: Array) -> Memory:
         loops = np.repeat(self._fresh, len(seen))
         loops["pid"] = super().start(seen)
