@@ -18,7 +18,7 @@ from fbc_envs.plants.cfb.gas import read_flue
 from fbc_envs.plants.cfb.parameters import COAL_RANGE
 from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.records import Array, Record, record
-from fbc_envs.tasks.cfb import LAGS, NOISE, NOISE_SHARE, CfbTask, at_load, lagged, load_place
+from fbc_envs.tasks.cfb import LAGS, NOISE, NOISE_SHARE, O2, CfbTask, at_load, lagged, load_place
 from fbc_envs.tasks.cfb_draws import CHANGES, alter
 
 READINGS = len(Cfb.outputs)
@@ -27,7 +27,6 @@ HEAT = O2_ERROR + 1
 CHAR = HEAT + VOLUMES
 SENSED = CHAR + VOLUMES
 SIZE = SENSED + READINGS
-O2 = Cfb.outputs.index("o2")
 
 DESIGN_LOADS = np.linspace(*COAL_RANGE, 5)
 FORGETTING = 1e6  # s; changes fade this slowly, which keeps those that no reading tells apart from wandering

@@ -1,4 +1,4 @@
-"""What the two tasks on the circulating fluidized bed share: an unmeasured change moves the cost's minimum."""
+"""What the tasks on the circulating fluidized bed share: an unmeasured change moves the cost's minimum."""
 
 import math
 from abc import abstractmethod
@@ -15,6 +15,7 @@ from fbc_envs.plants.cfb.parameters import COAL_RANGE
 from fbc_envs.runtime import engine
 from fbc_envs.runtime.batch import Batch
 from fbc_envs.runtime.compiling import compiled, kernel
+from fbc_envs.runtime.devices import actuate, movement_cost, read_sensor, start_actuator
 from fbc_envs.runtime.draws import normal
 from fbc_envs.runtime.records import Array, Record
 from fbc_envs.signals import Panel, Signal, Signals
@@ -39,6 +40,7 @@ CURVE_LOADS = np.linspace(*COAL_RANGE, 15)
 # The instruments, in the order of the plant's outputs: lag in s, and noise as a constant and a share of the reading.
 LAGS = np.array([30.0, 60.0, 60.0, 60.0])
 NOISE, NOISE_SHARE = np.array([1.0, 0.0, 0.0, 0.05]), np.array([0.0, 0.03, 0.015, 0.0])
+O2 = Cfb.outputs.index("o2")
 _YARDSTICK_STRIDE = 5  # steps that share one optimum
 
 
@@ -63,20 +65,27 @@ def lagged(kept: float, sensed: float, true: float) -> float:
 
 
 @kernel
+def _terms(limits: Record, air: float, share: float, temperature: float, co: float, no: float) -> tuple[float, ...]:
+    return air_terms(limits, air, share) + fire_terms(limits, air, temperature, co, no)
+
+
+@kernel
 def _read(setup: Record, episode: Record, now: int) -> float:
     """Take the furnace's true outputs and cost, and the instruments' readings; give the true cost."""
-    hidden, limits, air = episode.hidden, setup.limits, episode.hidden.furnace.total_air
+    hidden, readings = episode.hidden, episode.readings
     outputs = read_flue(hidden.furnace)
     for j in range(len(outputs)):
         hidden.outputs[j] = outputs[j]
-        sensed = lagged(setup.kept[j], hidden.sensed[j], outputs[j]) if now else outputs[j]
-        hidden.sensed[j] = sensed
+        hidden.sensed[j] = sensed = lagged(setup.kept[j], hidden.sensed[j], outputs[j]) if now else outputs[j]
         deviation = setup.noise[j] + setup.noise_share[j] * sensed
-        episode.readings[j] = max(sensed + deviation * normal(episode.key, NOISE_CHANNEL + j, now), 0.0)
-    (temperature, co, no, _), readings = outputs, episode.readings
-    fluidisation = air_terms(limits, air, episode.primary_share)
-    true = fluidisation + fire_terms(limits, air, temperature, co, no)
-    measured = fluidisation + fire_terms(limits, air, readings[0], readings[1], readings[2])
+        if j == O2:
+            sensed += hidden.o2_drift * min(now * (1 / STEPS), 1.0)
+        draw = normal(episode.key, NOISE_CHANNEL + j, now)
+        readings[j] = max(read_sensor(setup, episode, j, now, sensed, deviation, draw), 0.0)
+    temperature, co, no, _ = outputs
+    true = _terms(setup.limits, hidden.furnace.total_air, hidden.furnace.primary_share, temperature, co, no)
+    commanded_air = episode.air_per_coal * hidden.fired
+    measured = _terms(setup.limits, commanded_air, episode.primary_share, readings[0], readings[1], readings[2])
     for j in range(len(true)):
         hidden.terms[j], episode.terms[j] = true[j], measured[j]
     return sum(true)
@@ -85,25 +94,30 @@ def _read(setup: Record, episode: Record, now: int) -> float:
 @kernel
 def begin(setup: Record, episode: Record) -> None:
     begin_draws(setup, episode)
-    offset = setup.start_offsets[episode.serial % len(setup.start_offsets)]
-    air_per_coal = at_load(setup.curves, 0, episode.coal) + offset[0]
-    share = at_load(setup.curves, 1, episode.coal) + offset[1]
-    episode.air_per_coal = min(max(air_per_coal, AIR_PER_COAL[0]), AIR_PER_COAL[1])
-    episode.primary_share = min(max(share, PRIMARY_SHARE[0]), PRIMARY_SHARE[1])
-    episode.hidden.fired = episode.coal
-    ignite(episode.hidden.furnace)
-    settle(episode.hidden.furnace, episode.air_per_coal * episode.coal, episode.primary_share, episode.coal)
+    hidden, offset = episode.hidden, setup.start_offsets[episode.serial % len(setup.start_offsets)]
+    air_per_coal = min(max(at_load(setup.curves, 0, episode.coal) + offset[0], AIR_PER_COAL[0]), AIR_PER_COAL[1])
+    share = min(max(at_load(setup.curves, 1, episode.coal) + offset[1], PRIMARY_SHARE[0]), PRIMARY_SHARE[1])
+    start_actuator(setup, episode, 0, air_per_coal)
+    start_actuator(setup, episode, 1, share)
+    episode.air_per_coal, episode.primary_share = air_per_coal, share
+    hidden.air_per_coal, hidden.fired = air_per_coal, episode.coal
+    ignite(hidden.furnace)
+    settle(hidden.furnace, air_per_coal * episode.coal, share, episode.coal)
     _read(setup, episode, 0)
 
 
 @kernel
 def advance(setup: Record, episode: Record) -> Outcome:
-    hidden, air_per_coal, share = episode.hidden, episode.action[0], episode.action[1]
-    air_travel = abs(air_per_coal - episode.air_per_coal) * (1 / (AIR_PER_COAL[1] - AIR_PER_COAL[0]))
-    share_travel = abs(share - episode.primary_share) * (1 / (PRIMARY_SHARE[1] - PRIMARY_SHARE[0]))
-    episode.air_per_coal, episode.primary_share, hidden.fired = air_per_coal, share, episode.coal
+    hidden = episode.hidden
+    episode.air_per_coal, episode.primary_share = episode.action[0], episode.action[1]
+    air_per_coal = actuate(setup, episode, 0, episode.air_per_coal)
+    share = actuate(setup, episode, 1, episode.primary_share)
+    air_travel = abs(air_per_coal - hidden.air_per_coal) * (1 / (AIR_PER_COAL[1] - AIR_PER_COAL[0]))
+    share_travel = abs(share - hidden.furnace.primary_share) * (1 / (PRIMARY_SHARE[1] - PRIMARY_SHARE[0]))
+    hidden.air_per_coal, hidden.fired = air_per_coal, episode.coal
     run(hidden.furnace, air_per_coal * episode.coal, share, episode.coal, setup.period)
     cost = _read(setup, episode, episode.step + 1)
+    cost += movement_cost(setup, episode, air_travel) + movement_cost(setup, episode, share_travel)
     move_on(setup, episode, episode.step + 1)
     return Outcome(cost, air_travel + share_travel, hidden.outputs[0] > ASH_LIMIT, False)
 
@@ -124,7 +138,7 @@ def observe(setup: Record, episode: Record) -> tuple[float, ...]:
 def report(setup: Record, episode: Record) -> tuple[float, ...]:
     hidden = episode.hidden
     true = _readings_and_terms(hidden.outputs, hidden.terms)
-    return (*true, hidden.fired, hidden.furnace.total_air, episode.air_per_coal, episode.primary_share)
+    return (*true, hidden.fired, hidden.furnace.total_air, hidden.air_per_coal, hidden.furnace.primary_share)
 
 
 @compiled
@@ -136,11 +150,13 @@ def _least_costs(setups: Any, episodes: Any, totals: Array) -> None:
         furnace, coal, progress = episode.hidden.furnace, episode.coal, episode.hidden.progress
         least, x, y = search(furnace, setup.limits, coal)
         for step in range(setup.steps):
-            if step % _YARDSTICK_STRIDE == _YARDSTICK_STRIDE // 2:
+            within = step % _YARDSTICK_STRIDE
+            sharing = min(_YARDSTICK_STRIDE, setup.steps - step + within)
+            if within == sharing // 2:
                 if (coal, progress) != (episode.coal, episode.hidden.progress):
                     coal, progress = episode.coal, episode.hidden.progress
                     least, x, y = descend(furnace, setup.limits, coal, x, y)
-                totals[i] += _YARDSTICK_STRIDE * least
+                totals[i] += sharing * least
             move_on(setup, episode, step + 1)
 
 
@@ -163,7 +179,7 @@ class CfbTask(Task):
         best = cfb.optimum(CURVE_LOADS, vars(self.plant.parameters), vars(self.limits))
         self.curves: Array = np.column_stack([best.total_air / CURVE_LOADS, best.primary_share])
         """The nominal plant's best air per coal and primary share at each of `CURVE_LOADS` (Bild 8)."""
-        self.actions = Signals(
+        self.actions = self.actuators = Signals(
             Signal.spanning("air_per_coal", "Nm³/kg", *AIR_PER_COAL),
             Signal.spanning("primary_share", "-", *PRIMARY_SHARE),
         )
@@ -173,6 +189,8 @@ class CfbTask(Task):
             Signal("no", "ppm", 80.0, 40.0),
             Signal("o2", "%", 5.0, 1.5),
         )
+        usual_noise = NOISE + NOISE_SHARE * [signal.centre for signal in outputs]
+        self.sensors = dict(zip(Cfb.outputs.names, usual_noise.tolist(), strict=True))
         terms = [Signal(name, "-", 0.1, 0.3) for name in TERMS]
         coal = Signal("coal", "kg/s", 27.0, 5.0)
         log_cost, coal_rate = Signal("log_cost", "-", -0.8, 1.0), Signal("coal_rate", "kg/s²", 0.0, 0.005)
@@ -192,6 +210,7 @@ class CfbTask(Task):
             "noise": NOISE,
             "noise_share": NOISE_SHARE,
             "change": {"shares": list(self.changes().values()), "start": START, "duration": DURATION},
+            "o2_drift": self.o2_drift,
             "load": self.loads(),
             "start_offsets": np.zeros((4, 2)),
         }
@@ -210,7 +229,7 @@ class CfbTask(Task):
 
     def state(self) -> dict[str, Any]:
         four, five = np.zeros(len(Cfb.outputs)), np.zeros(len(TERMS))
-        hidden = {"outputs": four, "sensed": four, "terms": five, "fired": 0.0, **draws_fields()}
+        hidden = {"outputs": four, "sensed": four, "terms": five, "fired": 0.0, "air_per_coal": 0.0, **draws_fields()}
         return {
             **dict.fromkeys(("coal", "coal_rate", "air_per_coal", "primary_share"), 0.0),
             "readings": four,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fbc_envs.runtime.compiling import kernel
-from fbc_envs.runtime.draws import uniform
+from fbc_envs.runtime.draws import either_sign, uniform
 from fbc_envs.runtime.records import Array, Record
 
 CHANGE_CHANNEL, LEVEL_CHANNEL, HOLD_CHANNEL, RAMP_CHANNEL, NOISE_CHANNEL = range(5)  # one more for each instrument
@@ -35,7 +35,7 @@ SHIFTED_CHANGES: Changes = {
 def draws_fields() -> dict[str, Any]:
     """The hidden fields that these kernels keep. `progress` goes from 0 to 1 as the change comes about."""
     change = {"shares": np.zeros(len(CHANGES)), "start": 0.0, "duration": 0.0}
-    return {"change": change, "progress": 0.0, "goal": 0.0, "ramp": 0.0, "hold_until": 0.0}
+    return {"change": change, "progress": 0.0, "o2_drift": 0.0, "goal": 0.0, "ramp": 0.0, "hold_until": 0.0}
 
 
 @kernel
@@ -82,13 +82,14 @@ def _change(setup: Record, episode: Record, now: int) -> None:
 
 @kernel
 def begin_draws(setup: Record, episode: Record) -> None:
-    """Draw the change and the first load."""
+    """Draw the change, the O₂ analyser's drift and the first load."""
     episode.hidden.furnace.cfb = setup.cfb
     change, ranges = episode.hidden.change, setup.change
     for j in range(len(change.shares)):  # Draws 4 and 5 are the change's timing.
         change.shares[j] = _down_or_up(episode, j if j < 4 else j + 2, ranges.shares[j])
     change.start = _within(episode, CHANGE_CHANNEL, 4, ranges.start)
     change.duration = _within(episode, CHANGE_CHANNEL, 5, ranges.duration)
+    episode.hidden.o2_drift = either_sign(episode.key, CHANGE_CHANNEL, 9, setup.o2_drift[0], setup.o2_drift[1])
     _change(setup, episode, 0)
     episode.coal, episode.coal_rate = _within(episode, LEVEL_CHANNEL, 0, setup.load.level), 0.0
     _plan_ramp(setup, episode, 0)
