@@ -1,5 +1,7 @@
 """Arguments and options that several subcommands share."""
 
+import re
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -24,34 +26,99 @@ PlantFile = Annotated[
 ]
 Scenario = Annotated[str | None, typer.Option(metavar="NAME", help="A fixed scenario, such as paper.")]
 Cost = Annotated[str | None, typer.Option(metavar="ise|iae", help="The cost of a single-loop task; ise by default.")]
+Faults = Annotated[
+    list[str] | None,
+    typer.Option("--fault", metavar="NAME=VALUE", help="A worn actuator or instrument, such as stiction=0.02."),
+]
+Irradiance = Annotated[
+    Path | None, typer.Option(metavar="LOG", help="Replay this measured sunlight, on the solar tasks with clouds.")
+]
+IrradianceColumn = Annotated[str | None, typer.Option(metavar="C", help="Its column in W/m², by name or number.")]
 Jobs = Annotated[int, typer.Option(min=1, max=256, metavar="N", help="Worker processes.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the work on this Dask cluster.")]
 
 
-def chosen_task(name: str, plant: Path | None = None, **arguments: Any) -> "Task":
-    """The task that the arguments name; those that are None keep their defaults."""
+def _keywords(
+    plant: Path | None,
+    faults: Sequence[str] | None = None,
+    irradiance: Path | None = None,
+    irradiance_column: str | None = None,
+    **others: Any,
+) -> dict[str, Any]:
+    """A task's keywords from the options; those that are None keep their defaults."""
+    given = {
+        "plant": str(plant.resolve()) if plant else None,
+        "faults": assignments("--fault", faults) or None,
+        "irradiance": _sunlight(irradiance, irradiance_column),
+        **others,
+    }
+    return {key: value for key, value in given.items() if value is not None}
+
+
+def _sunlight(path: Path | None, column: str | None) -> tuple[Any, Any] | None:
+    from fbc_envs.errors import InputError, InputWarning
+
+    if path is None:
+        if column is not None:
+            raise InputError("--irradiance-column names a column of the log that --irradiance gives")
+        return None
+    from fbc_logs.reading import read_log
+
+    try:
+        log = read_log(path, irradiance_column=column).distinct()
+    except InputError as error:
+        if not re.search(r"--(?!irradiance)[a-z]", str(error)):
+            raise
+        raise InputError(
+            f"{error}\n--irradiance has none of the reading options of `fbc fit`: "
+            "save the record as a UTF-8 CSV file with ISO time stamps and decimal points"
+        ) from None
+    for text in log.warnings:
+        warnings.warn(f"{path}: {text}", InputWarning, stacklevel=2)
+    return log.time, log.signals["irradiance_column"].values
+
+
+def _announced(task: "Task") -> "Task":
+    """The task, after any warning that its plant file carries."""
+    from fbc_envs.errors import InputWarning
+
+    if text := plant_warning(task):
+        warnings.warn(text, InputWarning, stacklevel=2)
+    return task
+
+
+def plant_warning(task: "Task") -> str | None:
+    """What the task's plant file says against trusting it."""
+    return getattr(getattr(task, "site", None), "warning", None)
+
+
+def chosen_task(name: str, plant: Path | None = None, **options: Any) -> "Task":
+    """The task that the options name. `faults`, `irradiance` and `irradiance_column` are as the user typed them."""
     from fbc_envs.registry import make_task
 
-    given = {key: value for key, value in arguments.items() if value is not None}
-    return make_task(name, plant=str(plant.resolve()) if plant else None, **given)
+    return _announced(make_task(name, **_keywords(plant, **options)))
 
 
-def chosen_tasks(names: Sequence[str] | None, plant: Path | None = None, **arguments: Any) -> "list[Task]":
-    """The named tasks, or else all that take these arguments."""
+def chosen_tasks(names: Sequence[str] | None, plant: Path | None = None, **options: Any) -> "list[Task]":
+    """The named tasks, or else all that take these options."""
     from fbc_envs.errors import InputError
-    from fbc_envs.registry import full_id, task_ids
+    from fbc_envs.registry import full_id, make_task, task_ids
 
+    keywords = _keywords(plant, **options)
     if names:
-        return [chosen_task(task_id, plant, **arguments) for task_id in dict.fromkeys(map(full_id, names))]
+        return [_announced(make_task(task_id, **keywords)) for task_id in dict.fromkeys(map(full_id, names))]
     tasks, refusals = [], []
     for task_id in task_ids():
         try:
-            if plant is None or chosen_task(task_id).plant.name == "boiler":
-                tasks.append(chosen_task(task_id, plant, **arguments))
+            plain = make_task(task_id)
+            if (plant is None or plain.plant.name == "boiler") and (
+                "irradiance" not in keywords or "irradiance" in plain.default_options
+            ):
+                tasks.append(_announced(make_task(task_id, **keywords)))
         except InputError as refusal:
             refusals.append(refusal)
     if not tasks:
-        raise refusals[0]
+        raise refusals[0] if refusals else InputError("no task takes both --plant and --irradiance")
     return tasks
 
 
@@ -62,6 +129,8 @@ def assignments(option: str, texts: Sequence[str] | None) -> dict[str, float]:
     values = {}
     for text in texts or ():
         name, _, value = text.partition("=")
+        if name.strip() in values:
+            raise InputError(f"{option} gives {name.strip()} twice")
         try:
             values[name.strip()] = float(value)
         except ValueError:
