@@ -1,0 +1,107 @@
+"""A digest of all that Numba freezes into a function: its bytecode, the kernels that it calls and their constants.
+
+It follows the objects themselves, so neither the form of an import nor a file's path or date matters.
+"""
+
+import dis
+import enum
+import functools
+import hashlib
+import sys
+import types
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+KERNELS: set[Callable[..., Any]] = set()
+"""The functions that compiled code runs as they are written."""
+_LIBRARIES = {*sys.stdlib_module_names, "numpy", "numba"}
+_first_seen: dict[types.FunctionType, str] = {}
+
+
+class _UnknownError(Exception):
+    """What is compiled cannot be told from the objects."""
+
+
+def digest(function: Callable[..., Any]) -> str | None:
+    """The digest, or None if the function uses something that a digest cannot follow, such as a Numba overload."""
+    try:
+        return _Walk().function(function)
+    except _UnknownError:
+        return None
+
+
+def hashed(parts: Iterable[object]) -> str:
+    """One short name for these parts."""
+    return hashlib.sha256("\0".join(map(str, parts)).encode(errors="replace")).hexdigest()[:32]
+
+
+@functools.cache
+def _globals_read(code: types.CodeType) -> list[str]:
+    return [each.argval for each in dis.get_instructions(code) if each.opname == "LOAD_GLOBAL"]
+
+
+def _with_inner(code: types.CodeType) -> list[types.CodeType]:
+    inner = (each for each in code.co_consts if isinstance(each, types.CodeType))
+    return [code, *(found for each in inner for found in _with_inner(each))]
+
+
+def _from_library(module: object) -> bool:
+    return str(module).partition(".")[0] in _LIBRARIES
+
+
+class _Walk:
+    def __init__(self) -> None:
+        self._done: dict[Any, str] = {}
+
+    def function(self, function: Any) -> str:
+        if function not in self._done:
+            self._done[function] = function.__name__  # It may call itself.
+            codes, scope = _with_inner(function.__code__), function.__globals__
+            attributes = sorted({name for code in codes for name in code.co_names})
+            used = [scope[name] for code in codes for name in _globals_read(code) if name in scope]
+            used += [cell.cell_contents for cell in function.__closure__ or ()]
+            used += [function.__code__, function.__defaults__, tuple((function.__kwdefaults__ or {}).items())]
+            found = hashed([function.__module__, *(self.value(each, attributes) for each in used)])
+            # Numba keeps a kernel as it first compiled it, so after a constant has changed either may be in use.
+            if _first_seen.setdefault(function, found) != found:
+                raise _UnknownError
+            self._done[function] = found
+        return self._done[function]
+
+    def value(self, value: Any, attributes: list[str], within: tuple[types.ModuleType, ...] = ()) -> str:
+        """`attributes` are the names that the code may look up in a module, and `within` the modules on the way."""
+
+        def each_of(*parts: Any) -> str:
+            return hashed(self.value(part, attributes, within) for part in parts)
+
+        if isinstance(value, types.ModuleType):
+            if value in within or _from_library(value.__name__):
+                return value.__name__
+            members = [(name, vars(value)[name]) for name in attributes if name in vars(value)]
+            return self.value(tuple(members), attributes, (*within, value))
+        if isinstance(value, enum.Enum):
+            return each_of(type(value).__name__, value.name, value.value)
+        if isinstance(value, np.ndarray | np.generic):
+            return hashed([value.dtype, value.shape, value.tobytes().hex()])
+        if value is None or value is ... or isinstance(value, int | float | complex | str | bytes | np.dtype):
+            return repr(value)
+        if isinstance(value, tuple):
+            return each_of(type(value), *value)
+        if isinstance(value, frozenset):
+            return each_of(*sorted(value, key=repr))
+        if isinstance(value, types.CodeType):
+            names = value.co_names, value.co_varnames, value.co_freevars, value.co_argcount
+            return each_of(value.co_code, value.co_exceptiontable, value.co_consts, *names)
+        if hasattr(value, "py_func"):  # compiled by Numba itself
+            return hashed([self.function(value.py_func), sorted(value.targetoptions.items()), value.locals])
+        if isinstance(value, types.FunctionType) and value in KERNELS:
+            return self.function(value)
+        if isinstance(value, enum.EnumMeta):
+            return each_of(value.__module__, *value)
+        if isinstance(value, type) and hasattr(value, "_field_defaults"):  # a named tuple
+            return each_of(value.__module__, value.__name__, value._fields, *value._field_defaults.items())  # type: ignore[attr-defined]
+        if isinstance(value, np.ufunc) or (_from_library(getattr(value, "__module__", "")) and callable(value)):
+            return f"{getattr(value, '__module__', '')}.{getattr(value, '__name__', value)}"
+        raise _UnknownError
