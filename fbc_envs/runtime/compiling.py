@@ -8,18 +8,14 @@ import numba
 from numba.extending import register_jitable
 
 from fbc_envs.runtime.cache import Cache
-from fbc_envs.runtime.digest import KERNELS
 from fbc_envs.runtime.interpreted import interpreted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_KERNEL_OPTIONS = {"error_model": "numpy", "forceinline": True}
-
 
 def kernel(function: Function) -> Function:
     """Let compiled code call `function`. From Python it stays a plain function, so arithmetic also takes arrays."""
-    register_jitable(**_KERNEL_OPTIONS)(function)
-    KERNELS.add(function)
+    register_jitable(error_model="numpy", forceinline=True)(function)
     return function
 
 
@@ -35,5 +31,5 @@ def compiled(
     own.__doc__ = function.__doc__
     options = {"error_model": "numpy", "nogil": nogil}
     dispatcher = numba.njit(**options)(own)
-    dispatcher._cache = Cache(own, (options, _KERNEL_OPTIONS))
+    dispatcher._cache = Cache(own, options)
     return dispatcher

@@ -13,9 +13,8 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from numba.core.typing.templates import builtin_registry
 
-KERNELS: set[Callable[..., Any]] = set()
-"""The functions that compiled code runs as they are written."""
 _LIBRARIES = {*sys.stdlib_module_names, "numpy", "numba"}
 _first_seen: dict[types.FunctionType, str] = {}
 
@@ -25,7 +24,7 @@ class _UnknownError(Exception):
 
 
 def digest(function: Callable[..., Any]) -> str | None:
-    """The digest, or None if the function uses something that a digest cannot follow, such as a Numba overload."""
+    """The digest, or None if the function uses something that a digest cannot follow, such as a C function."""
     try:
         return _Walk().function(function)
     except _UnknownError:
@@ -54,6 +53,9 @@ def _from_library(module: object) -> bool:
 class _Walk:
     def __init__(self) -> None:
         self._done: dict[Any, str] = {}
+        self._overloads: dict[int, list[Any]] = {}
+        for function, kind in builtin_registry.globals:
+            self._overloads.setdefault(id(function), []).extend(getattr(kind, "templates", ()))
 
     def function(self, function: Any) -> str:
         if function not in self._done:
@@ -69,6 +71,13 @@ class _Walk:
                 raise _UnknownError
             self._done[function] = found
         return self._done[function]
+
+    def _overload(self, template: Any) -> str:
+        """What Numba compiles in a function's place: for a kernel, the function itself."""
+        if not hasattr(template, "_overload_func"):
+            raise _UnknownError
+        chooser = template._overload_func
+        return hashed([template._jit_options, "" if _from_library(chooser.__module__) else self.function(chooser)])
 
     def value(self, value: Any, attributes: list[str], within: tuple[types.ModuleType, ...] = ()) -> str:
         """`attributes` are the names that the code may look up in a module, and `within` the modules on the way."""
@@ -96,8 +105,8 @@ class _Walk:
             return each_of(value.co_code, value.co_exceptiontable, value.co_consts, *names)
         if hasattr(value, "py_func"):  # compiled by Numba itself
             return hashed([self.function(value.py_func), sorted(value.targetoptions.items()), value.locals])
-        if isinstance(value, types.FunctionType) and value in KERNELS:
-            return self.function(value)
+        if isinstance(value, types.FunctionType) and not _from_library(value.__module__):
+            return hashed([self.function(value), *map(self._overload, self._overloads.get(id(value), ()))])
         if isinstance(value, enum.EnumMeta):
             return each_of(value.__module__, *value)
         if isinstance(value, type) and hasattr(value, "_field_defaults"):  # a named tuple

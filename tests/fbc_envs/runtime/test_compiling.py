@@ -10,6 +10,7 @@ import pytest
 import baselines
 import fbc_envs
 from fbc_envs.runtime.compiling import compiled, kernel
+from fbc_envs.runtime.digest import digest
 
 ENTRY = """\
 from fbc_envs.runtime.compiling import compiled
@@ -22,6 +23,7 @@ def scaled(x):
 CALLEE = """\
 import numpy as np
 from fbc_envs.runtime.compiling import kernel
+from numba.extending import overload
 from constants import FACTOR
 
 TABLE = np.array([FACTOR])
@@ -30,9 +32,11 @@ TABLE = np.array([FACTOR])
 def factor():
     return later()
 
-@kernel
-def later():
-    return TABLE[0]
+def later(): ...
+
+@overload(later)
+def compiled_instead():
+    return lambda: TABLE[0]
 """
 IMPORTS = {
     "from callee import factor": "factor()",
@@ -110,6 +114,11 @@ def test_a_constant_changed_after_compiling_does_not_spoil_the_cache(run, tmp_pa
     gain = 2.0  # Numba goes on with the first.
     compiled(lambda x: amplified(x))(1.0)
     assert len(list(tmp_path.glob("cache/*/*"))) == 1
+
+
+@pytest.mark.parametrize("task", fbc_envs.task_ids())
+def test_every_task_can_be_cached(task):
+    assert all(digest(each.py_func) for each in fbc_envs.Env(task)._batch.engine)
 
 
 def test_without_the_compiler_every_task_costs_the_same():
