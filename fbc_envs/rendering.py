@@ -63,7 +63,7 @@ class Recorder:
         upper, lower = top + 16, top + _PANEL_HEIGHT - 8
         # The built-in font has no superscripts.
         unit = task.reported[panel.signal].unit.replace("²", "2").replace("³", "3")
-        draw.text((_LEFT, top), f"{panel.signal} ({unit})", "black", font_size=12)
+        draw.text((_LEFT, top), f"{panel.title or panel.signal} ({unit})", "black", font_size=12)
         draw.rectangle((_LEFT, upper, _RIGHT, lower), outline=_FRAME)
         for value, y, anchor in ((high, upper, "rt"), (low, lower, "rb")):
             draw.text((_LEFT - 4, y), f"{value:.5g}", "black", anchor=anchor, font_size=11)

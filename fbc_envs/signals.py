@@ -100,3 +100,5 @@ class Panel:
     signal: str
     target: str | None = None
     limits: tuple[float, ...] = ()
+    title: str | None = None
+    """What to call the signal, if not by its name. It may be a user's text."""

@@ -58,6 +58,8 @@ class Task(ABC):
     scenarios: ClassVar[tuple[str, ...]] = ()
     default_options: ClassVar[Mapping[str, Any]] = MappingProxyType({})
     """Further keywords that the task takes, such as `cost`."""
+    keywords: ClassVar[tuple[str, ...]] = ("faults", "steps")
+    """Keywords without a default. They are in `arguments` only where given, and results with them are not standard."""
     can_trip: ClassVar[bool] = False
     episodes_per_thread: ClassVar[int | None] = None
     """For a heavy plant: how many episodes make a step long enough to pay for waking a thread."""
@@ -88,35 +90,37 @@ class Task(ABC):
     def __init__(
         self, split: str = "train", scenario: str | None = None, plant: PlantChoice = None, **options: Any
     ) -> None:
-        """Besides its `default_options`, every task takes `faults={name: size}` and `steps=`."""
         if split not in SPLITS:
             raise nearest("split", split, SPLITS)
         if scenario is not None and scenario not in self.scenarios:
             raise nearest(f"scenario of {self.id}", scenario, self.scenarios)
-        # A task that has an option of either name keeps it.
-        common = {name: options.pop(name, None) for name in ("faults", "steps") if name not in self.default_options}
+        known = ["split", "scenario", "plant", *self.keywords, *self.default_options]
         for name in options:
-            if name not in self.default_options:
-                known = ["split", "scenario", "plant", *common, *self.default_options]
+            if name not in known:
                 raise nearest(f"option of {self.id}", name, known)
+        # A task that has an option by the name of a keyword keeps it as its option.
+        given = {name: options.pop(name, None) for name in self.keywords if name not in self.default_options}
+        self.faults = checked(given.get("faults"))
+        """The sizes given as `faults=`. They come on top of `drawn_faults`."""
+        self._faults = given["faults"] = dict(self.faults) or None
+        if given.get("steps") is not None:
+            given["steps"] = whole_number("steps", given["steps"], 1, MAX_STEPS)
+        given = {name: value for name, value in given.items() if value is not None}
         self.split = split
         self.scenario = scenario
         self.options = {**self.default_options, **options}
-        self.arguments: dict[str, Any] = {"split": split, "scenario": scenario, "plant": plant, **options}
+        self.arguments: dict[str, Any] = {"split": split, "scenario": scenario, "plant": plant, **options, **given}
         """The keywords that make this task again."""
-        self.faults = checked(common.get("faults"))
-        """The sizes given as `faults=`. They come on top of `drawn_faults`."""
         self.plant = self.nominal_plant(plant)
         self.configure()
-        if self.faults:
-            self._refuse_idle_faults()
-            self.arguments["faults"] = dict(self.faults)
-        self._own_steps = self.steps
-        if common.get("steps") is not None:
-            self.steps = self.arguments["steps"] = whole_number("steps", common["steps"], 1, MAX_STEPS)
+        self._refuse_idle_faults()
+        if given.get("steps") == self.steps:
+            del given["steps"]
+        self.steps = given.get("steps", self.steps)
+        self._as_published = not given
 
     def _refuse_idle_faults(self) -> None:
-        for name in self.faults:
+        for name in self._faults or ():
             if name not in self.applicable_faults:
                 where = f"{self.id} in the scenario {self.scenario!r}" if self.scenario else self.id
                 raise InputError(
@@ -131,8 +135,8 @@ class Task(ABC):
     @property
     def standard(self) -> bool:
         """Whether results on it compare with the leaderboard: no scenario or fault; its own plant, cost and length."""
-        changed = self.scenario or self.arguments["plant"] or self.faults
-        return not changed and self.steps == self._own_steps and self.options == self.default_options
+        changed = self.scenario or self.arguments["plant"] or self.options != self.default_options
+        return self._as_published and not changed
 
     @property
     def applicable_faults(self) -> tuple[str, ...]:
@@ -141,8 +145,8 @@ class Task(ABC):
 
     def fault_ranges(self) -> Ranges:
         """Between which sizes an episode has each fault, given or drawn; empty where all devices are sound and free."""
-        needed = self.faults or self.drawn_faults or self.movement_weight
-        return combined(self.drawn_faults, self.faults) if needed else {}
+        needed = self._faults or self.drawn_faults or self.movement_weight
+        return combined(self.drawn_faults, self._faults or {}) if needed else {}
 
     @property
     def shifted(self) -> bool:

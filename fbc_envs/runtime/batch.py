@@ -116,7 +116,7 @@ class Batch:
         self._value_shape = (1 + len(self.info_keys), self.size + self._margin)
         self._started = False
         self._bind()
-        if task.faults or task.drawn_faults:
+        if task.fault_ranges():
             self._refuse_unwired_devices()
 
     def _refuse_unwired_devices(self) -> None:

@@ -9,4 +9,6 @@ TASKS = {
     "fbc/CfbLoadFollow-v0": "fbc_envs.tasks.cfb_load_follow:CfbLoadFollow",
     "fbc/IncineratorLinear-v0": "fbc_envs.tasks.incinerator_linear:IncineratorLinearTask",
     "fbc/Incinerator-v0": "fbc_envs.tasks.incinerator:IncineratorTask",
+    "fbc/SolarBedField-v0": "fbc_envs.tasks.solar_bed_field:SolarBedField",
+    "fbc/BoilerField-v0": "fbc_envs.tasks.boiler_field:BoilerField",
 }

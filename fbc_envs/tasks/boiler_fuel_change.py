@@ -2,6 +2,7 @@
 
 import functools
 import math
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -82,7 +83,7 @@ def new_fuel(setup: Record, episode: Record) -> tuple[float, float, float]:
 @kernel
 def begin(setup: Record, episode: Record) -> None:
     set_furnace(setup, episode, 1.0, 1.0, 1.0, 1.0, 1.0)
-    begin_boiler(setup, episode)
+    begin_boiler(setup, episode, 0.0, 0.0)
     hidden = episode.hidden
     hidden.fuel.gain, hidden.fuel.t3, hidden.fuel.dead_time = new_fuel(setup, episode)
     wait = PAPER_CHANGE_TIME if setup.paper else uniform(episode.key, TIME_CHANNEL, 0, *CHANGE_TIME)
@@ -107,6 +108,7 @@ class BoilerFuelChange(BoilerTask):
     usual_error = 4.0
     setpoint_reach = 0.0
     drift = 10.0
+    factors = MappingProxyType({name: FUELS[name] for name in ("gain", "t3", "dead_time")})
     longest_dead_time = SHIFTED_FUELS["dead_time"][1]
 
     def setup(self) -> dict[str, Any]:

@@ -1,7 +1,9 @@
 """`fbc/BoilerServo-v0`: follow set-point steps on a boiler whose parameters are known only roughly."""
 
+from types import MappingProxyType
 from typing import Any
 
+from fbc_envs.plant_file import MODEL_FIELDS
 from fbc_envs.runtime.compiling import kernel
 from fbc_envs.runtime.draws import either_sign, uniform
 from fbc_envs.runtime.records import Record
@@ -22,10 +24,17 @@ def _factor(setup: Record, episode: Record, index: int) -> float:
 
 
 @kernel
+def next_setpoint(setup: Record, episode: Record, now: int) -> float:
+    """A set point within reach of both the present one and the operating point."""
+    present, rest, reach = episode.loop.setpoint, setup.boiler.rest_temperature, REACH * setup.size
+    return uniform(episode.key, SETPOINT_CHANNEL, now, max(present, rest) - reach, min(present, rest) + reach)
+
+
+@kernel
 def begin(setup: Record, episode: Record) -> None:
     gain, t1, t2 = _factor(setup, episode, 0), _factor(setup, episode, 1), _factor(setup, episode, 2)
     set_furnace(setup, episode, gain, t1, t2, _factor(setup, episode, 3), _factor(setup, episode, 4))
-    begin_boiler(setup, episode)
+    begin_boiler(setup, episode, 0.0, 0.0)
     wait = PAPER_STEP_TIME if setup.paper else uniform(episode.key, HOLD_CHANNEL, 0, *FIRST_STEP)
     episode.hidden.next_event = max(int(wait * setup.steps_per_second), 1)
 
@@ -38,9 +47,7 @@ def advance(setup: Record, episode: Record) -> Outcome:
         if setup.paper:
             loop.setpoint += PAPER_STEP * setup.size
         else:
-            rest, reach = setup.boiler.rest_temperature, REACH * setup.size
-            low, high = max(loop.setpoint, rest) - reach, min(loop.setpoint, rest) + reach
-            loop.setpoint = uniform(episode.key, SETPOINT_CHANNEL, now, low, high)
+            loop.setpoint = next_setpoint(setup, episode, now)
             hold = uniform(episode.key, HOLD_CHANNEL, now, *HOLD)
             episode.hidden.next_event += max(int(hold * setup.steps_per_second), 1)
     return outcome
@@ -54,6 +61,7 @@ class BoilerServo(BoilerTask):
     usual_error = 10.0
     setpoint_reach = REACH
     drift = 8.0
+    factors = MappingProxyType(dict.fromkeys(MODEL_FIELDS, (1 - SPREAD[1], 1 + SPREAD[1])))
     longest_dead_time = 1 + SHIFTED_SPREAD[1]
 
     def configure(self) -> None:

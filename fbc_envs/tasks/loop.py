@@ -1,26 +1,30 @@
 """What the single-loop tasks share: one temperature held by one feeder, charged by ISE or IAE."""
 
 import math
+import re
 from abc import abstractmethod
 from types import MappingProxyType
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fbc_envs.errors import nearest
+from fbc_envs.errors import InputError, nearest
+from fbc_envs.faults import Ranges, combined
 from fbc_envs.linear import LinearModel
 from fbc_envs.runtime.compiling import kernel
 from fbc_envs.runtime.devices import actuate, movement_cost, read_sensor, start_actuator
 from fbc_envs.runtime.draws import normal
 from fbc_envs.runtime.records import Record
 from fbc_envs.signals import Panel, Signal, Signals
-from fbc_envs.task import Outcome, Task
+from fbc_envs.task import Kernels, Outcome, Task
+from fbc_envs.tasks.loop_quiet import GAINS, MOST_PERIODS, Quiet, cases
 
 NOISE_CHANNEL = 0
 FEEDER = THERMOCOUPLE = 0  # The first actuator and the first sensor.
 # The observed history is three exponential means of temperature and of fuel, over this many steps.
 MEMORIES = {"short": 3, "medium": 10, "long": 30}
-_GAINS = tuple(-math.expm1(-1 / steps) for steps in MEMORIES.values())
+_MEAN_GAINS = tuple(-math.expm1(-1 / steps) for steps in MEMORIES.values())
 # The integrated error is shown in units of `error_scale` for this many steps, and stops at three such units.
 _INTEGRAL_STEPS, _INTEGRAL_BOUND = 50, 3.0
 
@@ -49,7 +53,7 @@ def begin_loop(setup: Record, episode: Record, setpoint: float, temperature: flo
     episode.hidden.feeder = fuel
     start_actuator(setup, episode, FEEDER, fuel)
     loop.measured = _read_thermocouple(setup, episode, 0, temperature)
-    for j in range(len(_GAINS)):
+    for j in range(len(_MEAN_GAINS)):
         loop.mean_temperature[j], loop.mean_fuel[j] = loop.measured, fuel
 
 
@@ -74,9 +78,9 @@ def close_loop(setup: Record, episode: Record, fed: float, before: float, after:
     loop.measured = _read_thermocouple(setup, episode, episode.step + 1, sensed)
     integral = loop.integral + (loop.setpoint - loop.measured) * setup.period
     loop.integral = min(max(integral, -limits.integral_bound), limits.integral_bound)
-    for j in range(len(_GAINS)):
-        loop.mean_temperature[j] += _GAINS[j] * (loop.measured - loop.mean_temperature[j])
-        loop.mean_fuel[j] += _GAINS[j] * (fuel - loop.mean_fuel[j])
+    for j in range(len(_MEAN_GAINS)):
+        loop.mean_temperature[j] += _MEAN_GAINS[j] * (loop.measured - loop.mean_temperature[j])
+        loop.mean_fuel[j] += _MEAN_GAINS[j] * (fuel - loop.mean_fuel[j])
     return Outcome(cost, travel, not limits.low <= after <= limits.high, tripped)
 
 
@@ -103,7 +107,11 @@ class LoopTask(Task):
     """A task with one set point, one measurement (`bed_temperature`) and one action (`fuel`)."""
 
     default_options = MappingProxyType({"cost": "ise"})
+    keywords: ClassVar[tuple[str, ...]] = (*Task.keywords, "quiet")
     can_trip = True
+    quiet_kernels: ClassVar[Kernels]
+    movement_seconds: ClassVar[float] = 0.0
+    """A feeder that crosses its range in this time costs as much, meanwhile, as the task's usual error."""
 
     noise: float
     """The standard deviation of the measurement's noise."""
@@ -118,15 +126,67 @@ class LoopTask(Task):
     def model(self) -> LinearModel:
         """The nominal model from `fuel`, then any measured disturbance, to the measured and the true temperature."""
 
+    @property
+    def move_charge(self) -> float:
+        """What a step is charged for the square of the feeder's move, in the action's physical unit."""
+        return self.movement_weight / (self.period * (2 * self.actions["fuel"].scale) ** 2)
+
+    @property
+    def is_quiet(self) -> bool:
+        """Whether `quiet` made this task."""
+        return "quiet" in self.arguments
+
+    def quiet(
+        self,
+        gain: ArrayLike = 1.0,
+        delay: ArrayLike = 0.0,
+        *,
+        kick: ArrayLike | None = None,
+        setpoint: ArrayLike | None = None,
+        steps: int | None = None,
+    ) -> Self:
+        """This task on its nominal plant, without noise, disturbance, fault or change of set point.
+
+        An episode starts at rest at `setpoint` (by default that of `model`), but for a bed that is `kick` too hot (by
+        default a hundredth of `error_scale`). The plant has `gain` times its gain, and `delay` seconds more dead
+        time. Each of the four may be a list, whose entries the episodes take in turn. Signals and their scaling stay,
+        so any policy for this task runs on it.
+        """
+        lowest, highest = self.setpoints
+        if setpoint is None:
+            setpoint = np.clip(self.model().rest_outputs[0], lowest, highest)
+        quiet = cases(
+            self.period,
+            gain=(gain, *GAINS),
+            delay=(delay, 0.0, MOST_PERIODS * self.period),
+            kick=(self.error_scale / 100 if kick is None else kick, -5 * self.error_scale, 5 * self.error_scale),
+            setpoint=(setpoint, lowest, highest),
+        )
+        length = self.steps if steps is None else steps
+        return type(self)(self.split, plant=self.arguments["plant"], steps=length, quiet=quiet, **self.options)
+
+    def fault_ranges(self) -> Ranges:
+        if not self.is_quiet:
+            return super().fault_ranges()
+        ranges = combined({}, self.faults)
+        least, _ = ranges["delay"]
+        return {**ranges, "delay": (least, least + MOST_PERIODS)}
+
     def configure_loop(self, temperature: Signal, fuel: Signal, usual_error: float, *measured: Signal) -> None:
         """Declare the signals and the cost, with the reward scaled so that an error of `usual_error` earns -1."""
         cost, unit, scale = self.options["cost"], temperature.unit.replace("°C", "K"), self.error_scale
+        squared = f"{unit}²" if re.fullmatch(r"[°%]?[^\W\d²³]*", unit) else f"({unit})²"
         if cost not in ("ise", "iae"):
             raise nearest("cost", cost, ("ise", "iae"))
-        self.cost_name, self.cost_unit = cost.upper(), f"{unit}² s" if cost == "ise" else f"{unit} s"
+        self.cost_name, self.cost_unit = cost.upper(), f"{squared} s" if cost == "ise" else f"{unit} s"
         self.reward_scale = step_cost(cost == "iae", usual_error, usual_error, self.period)
         self.actions = self.actuators = Signals(fuel)
-        self.sensors = {temperature.name: self.noise}
+        self.movement_weight = self.reward_scale / self.period * self.movement_seconds**2
+        self.sensors = {temperature.name: 0.0 if self.is_quiet else self.noise}
+        if self.is_quiet:
+            if not isinstance(self.arguments["quiet"], Quiet):
+                raise InputError("a quiet task comes from the method: make_task(...).quiet()")
+            self.kernels = self.quiet_kernels
         self.observations = Signals(
             temperature,
             Signal("setpoint", temperature.unit, temperature.centre, temperature.scale),
@@ -139,12 +199,11 @@ class LoopTask(Task):
         )
         self.panels = (Panel("bed_temperature", "setpoint", self.limits), Panel("fuel"))
 
-    def loop_setup(self) -> dict[str, Any]:
-        """The `loop` field of the setup."""
+    def setup(self) -> dict[str, Any]:
         (low, high), (trip_low, trip_high), (lowest, highest) = self.limits, self.trip_limits, self.setpoints
-        return {
+        loop = {
             "absolute": self.options["cost"] == "iae",
-            "noise": float(self.noise),
+            "noise": float(self.sensors["bed_temperature"]),
             "low": float(low),
             "high": float(high),
             "trip_low": float(trip_low),
@@ -153,6 +212,7 @@ class LoopTask(Task):
             "per_range": 0.5 / self.actions["fuel"].scale,
             "integral_bound": _INTEGRAL_BOUND * self.observations["error_integral"].scale,
         }
+        return {"loop": loop, **({"quiet": self.arguments["quiet"].fields()} if self.is_quiet else {})}
 
     @staticmethod
     def loop_state() -> dict[str, Any]:

@@ -1,10 +1,11 @@
-"""What the two solar-bed tasks share.
+"""What the solar-bed tasks share.
 
 The paper's model is first order without delay, so infinite gain would win. The tasks add a burn-out lag, a
 thermocouple lag and noise, all assumed.
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,14 +18,16 @@ from fbc_envs.runtime.devices import read_sensor
 from fbc_envs.runtime.draws import uniform, wander, wandering
 from fbc_envs.runtime.records import Record
 from fbc_envs.signals import Panel, Signal, Signals
-from fbc_envs.task import Outcome
+from fbc_envs.task import Kernels, Outcome
 from fbc_envs.tasks.loop import LoopTask, begin_loop, close_loop, feed, observe_loop
+from fbc_envs.tasks.loop_quiet import begin_case
 
 PLANT_CHANNEL, LOAD_CHANNEL = 1, 2
 PYRHELIOMETER = 1  # The second sensor.
 SETPOINT, FULL_SUN, PAPER_LOAD, PAPER_EVENT = 1177.0, 750.0, 8000.0, 1000.0  # K, W/m², W, s: section 5.2
 BURNOUT_LAG, SENSOR_LAG = 30.0, 20.0  # s
 LOAD = (8000.0, 10000.0)  # W; the range of Fig. 6
+MIDDLE_LOAD = sum(LOAD) / 2
 LOAD_DEVIATION, LOAD_MEMORY = 400.0, 1500.0  # W, s
 # Factors on the nominal. The feeder must carry the full load without sun, so a shifted fuel is richer, not poorer.
 BEDS = {"mass": (30 / 35, 40 / 35), "heating_value": (0.96, 1.04), "lags": (1.0, 1.0)}
@@ -34,10 +37,23 @@ _SUN_GAIN = -math.expm1(-1 / 3)  # The irradiance's change is taken against its 
 
 
 @kernel
-def _lag(lag: Record, seconds: float, period: float) -> None:
+def lag(record: Record, seconds: float, period: float) -> None:
     """A first-order lag: what is left of a gap after one period, and on average during it."""
-    lag.kept = math.exp(-period / seconds)
-    lag.mean = (1 - lag.kept) * seconds / period
+    record.kept = math.exp(-period / seconds)
+    record.mean = (1 - record.kept) * seconds / period
+
+
+@kernel
+def burn_out(burnout: Record, burning: float, fuel: float) -> tuple[float, float]:
+    """The burn rate after one period of feeding `fuel`, and its mean over that period."""
+    unburnt = burning - fuel
+    return fuel + burnout.kept * unburnt, fuel + burnout.mean * unburnt
+
+
+@kernel
+def sense(sensor: Record, sensed: float, before: float, after: float) -> float:
+    """The thermocouple's exact response to a temperature that moves linearly for one period."""
+    return after + sensor.kept * (sensed - before) - sensor.mean * (after - before)
 
 
 @kernel
@@ -54,30 +70,33 @@ def begin_bed(setup: Record, episode: Record, setpoint: float, irradiance: float
     hidden.bed = setup.bed
     hidden.bed.bed_mass *= uniform(key, PLANT_CHANNEL, 0, draw.mass[0], draw.mass[1])
     hidden.bed.heating_value *= uniform(key, PLANT_CHANNEL, 1, draw.heating_value[0], draw.heating_value[1])
-    _lag(hidden.burnout, BURNOUT_LAG * uniform(key, PLANT_CHANNEL, 2, draw.lags[0], draw.lags[1]), setup.period)
-    _lag(hidden.sensor, SENSOR_LAG * uniform(key, PLANT_CHANNEL, 3, draw.lags[0], draw.lags[1]), setup.period)
+    lag(hidden.burnout, BURNOUT_LAG * uniform(key, PLANT_CHANNEL, 2, draw.lags[0], draw.lags[1]), setup.period)
+    lag(hidden.sensor, SENSOR_LAG * uniform(key, PLANT_CHANNEL, 3, draw.lags[0], draw.lags[1]), setup.period)
     hidden.load = hidden.mean_load = uniform(key, PLANT_CHANNEL, 4, setup.mean_load[0], setup.mean_load[1])
     hidden.drift = 0.0
     hidden.temperature = hidden.sensed = setpoint
-    hidden.burning = min(max(balancing_fuel(hidden.bed, setpoint, irradiance, hidden.load), 0.0), FEEDER_RANGE)
+    focused = min(irradiance, setup.most_irradiance)
+    hidden.burning = min(max(balancing_fuel(hidden.bed, setpoint, focused, hidden.load), 0.0), FEEDER_RANGE)
     shine(setup, episode, 0, irradiance)
     episode.mean_irradiance = irradiance
     begin_loop(setup, episode, setpoint, setpoint, hidden.burning)
 
 
 @kernel
+def begin_quiet(setup: Record, episode: Record) -> None:
+    setpoint, kick = begin_case(setup, episode)
+    begin_bed(setup, episode, setpoint, setup.quiet_irradiance)
+    episode.hidden.temperature += kick
+
+
+@kernel
 def advance_bed(setup: Record, episode: Record) -> Outcome:
     """Burn for one period under the irradiance last set."""
     hidden, fuel = episode.hidden, feed(setup, episode)
-    unburnt = hidden.burning - fuel
-    hidden.burning = fuel + hidden.burnout.kept * unburnt
-    before = hidden.temperature
-    after = heated(
-        hidden.bed, before, fuel + hidden.burnout.mean * unburnt, hidden.irradiance, hidden.load, setup.period
-    )
-    hidden.temperature = after
-    # The thermocouple's exact response to a temperature that moves linearly.
-    hidden.sensed = after + hidden.sensor.kept * (hidden.sensed - before) - hidden.sensor.mean * (after - before)
+    hidden.burning, burnt = burn_out(hidden.burnout, hidden.burning, fuel)
+    before, focused = hidden.temperature, min(hidden.irradiance, setup.most_irradiance)
+    hidden.temperature = after = heated(hidden.bed, before, burnt, focused, hidden.load, setup.period)
+    hidden.sensed = sense(hidden.sensor, hidden.sensed, before, after)
     hidden.drift = wander(setup.drift, hidden.drift, episode.key, LOAD_CHANNEL, episode.step)
     hidden.load = min(max(hidden.mean_load + hidden.drift, LOAD[0]), LOAD[1])
     episode.mean_irradiance += _SUN_GAIN * (episode.irradiance - episode.mean_irradiance)
@@ -98,7 +117,20 @@ def report(setup: Record, episode: Record) -> tuple[float, ...]:
 class SolarBedTask(LoopTask):
     plant_class = SolarBed
     reference = "pi"
+    quiet_kernels = Kernels(begin_quiet, advance_bed, observe, report)
     usual_error: ClassVar[float]
+    beds: ClassVar[Mapping[str, tuple[float, float]]] = BEDS
+    """The ranges of the drawn factors on the nominal bed, on every split but `shift`."""
+    quiet_irradiance: ClassVar[float] = FULL_SUN / 2
+    """The sun over the quiet task, in W/m²."""
+    most_irradiance: ClassVar[float] = math.inf
+    """Above this many W/m² the collector defocuses, and passes on no more."""
+    irradiance_noise: ClassVar[float] = 0.0
+    irradiance_lag: ClassVar[float] = 0.0
+    """The deviation of the irradiance sensor's noise, in W/m², and its time constant, in s."""
+    heating_value_drift: ClassVar[float] = 0.0
+    heating_value_memory: ClassVar[float] = 900.0
+    """The relative deviation with which the heating value wanders, and its correlation time, in s."""
 
     def configure(self) -> None:
         if net_heat(self.plant.parameters, TRIP_RANGE[1], 1.0, 0.0, 0.0) <= 0:
@@ -111,13 +143,13 @@ class SolarBedTask(LoopTask):
         fuel = Signal.spanning("fuel", "kg/s", 0.0, FEEDER_RANGE)
         sun = Signal("irradiance", "W/m²", 400.0, 400.0)
         self.configure_loop(temperature, fuel, self.usual_error, sun, Signal("irradiance_change", "W/m²", 0.0, 200.0))
-        self.sensors = {**self.sensors, sun.name: 0.0}
+        self.sensors = {**self.sensors, sun.name: 0.0 if self.is_quiet else self.irradiance_noise}
         self.reported = Signals(temperature, Signal("setpoint", "K"), fuel, sun, Signal("engine_load", "W"))
         self.panels = (*self.panels, Panel("irradiance"), Panel("engine_load"))
 
     def model(self) -> LinearModel:
         # Half sun and the middle load lie midway between the fuel rates that the tasks need.
-        irradiance, load = FULL_SUN / 2, sum(LOAD) / 2
+        irradiance, load = FULL_SUN / 2, MIDDLE_LOAD
         fuel = min(max(balancing_fuel(self.plant.parameters, SETPOINT, irradiance, load), 1e-5), FEEDER_RANGE)
         bed = linearize(self.plant, {"fuel": fuel, "irradiance": irradiance, "engine_load": load})
         (pole,), (by_fuel, by_sun, _), (temperature,) = bed.A[0], bed.B[0], bed.rest_state
@@ -136,20 +168,24 @@ class SolarBedTask(LoopTask):
         )
 
     def setup(self) -> dict[str, Any]:
-        paper = self.scenario is not None
-        deviation = 0.0 if paper else LOAD_DEVIATION * (1.5 if self.shifted else 1.0)
+        beds, deviation = (SHIFTED_BEDS, 1.5 * LOAD_DEVIATION) if self.shifted else (self.beds, LOAD_DEVIATION)
+        loads = (LOAD[0] + LOAD_DEVIATION, LOAD[1] - LOAD_DEVIATION)
+        if self.scenario or self.is_quiet:
+            beds, deviation, loads = PAPER_BED, 0.0, (MIDDLE_LOAD if self.is_quiet else PAPER_LOAD,) * 2
         return {
-            "loop": self.loop_setup(),
+            **super().setup(),
             "bed": self.plant.parameters,
-            "draw": PAPER_BED if paper else SHIFTED_BEDS if self.shifted else BEDS,
-            "mean_load": (PAPER_LOAD, PAPER_LOAD) if paper else (LOAD[0] + LOAD_DEVIATION, LOAD[1] - LOAD_DEVIATION),
+            "draw": beds,
+            "mean_load": loads,
             "drift": wandering(deviation, LOAD_MEMORY, self.period),
-            "paper": paper,
+            "most_irradiance": self.most_irradiance,
+            "quiet_irradiance": self.quiet_irradiance,
+            "paper": self.scenario is not None,
         }
 
     def state(self) -> dict[str, Any]:
-        lag = {"kept": 0.0, "mean": 0.0}
+        blank = {"kept": 0.0, "mean": 0.0}
         names = ("temperature", "sensed", "feeder", "burning", "irradiance", "load", "mean_load", "drift")
         scalars = dict.fromkeys(names, 0.0)
-        hidden = {**scalars, "next_event": 0, "burnout": lag, "sensor": lag, "bed": self.plant.parameters}
+        hidden = {**scalars, "next_event": 0, "burnout": blank, "sensor": blank, "bed": self.plant.parameters}
         return {"loop": self.loop_state(), "irradiance": 0.0, "mean_irradiance": 0.0, "hidden": hidden}

@@ -69,6 +69,7 @@ class SolarBedServo(SolarBedTask):
     scenarios = (*PAPER_SETPOINTS, "paper-random")
     setpoints = SETPOINTS
     usual_error = 5.0
+    quiet_irradiance = FULL_SUN  # A policy for this task has seen no other.
 
     def setup(self) -> dict[str, Any]:
         return {**super().setup(), "only_setpoint": PAPER_SETPOINTS.get(self.scenario or "", 0.0)}
