@@ -28,7 +28,7 @@ def device_fields(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The `fault_setup` field of the setup, and the `fault_state` field of an episode."""
     each_actuator, each_sensor = np.zeros(len(actuators)), np.zeros(sensors)
-    slots = max(_LEAST_SLOTS, 1 << int(ranges["delay"][1]).bit_length())
+    slots = max(_LEAST_SLOTS, 1 << int(ranges["delay"][1] + 1).bit_length())
     setup = {
         **ranges,
         "low": actuators.low,
@@ -37,7 +37,7 @@ def device_fields(
         "movement_weight": float(movement_weight),
     }
     state = {
-        **dict.fromkeys(("stroke", "stiction", "backlash", "actuator_gain", "noise", "dropout"), 0.0),
+        **dict.fromkeys(("stroke", "stiction", "backlash", "actuator_gain", "noise", "dropout", "delay_part"), 0.0),
         "delay": 0,
         **dict.fromkeys(("start", "target", "drive", "position"), each_actuator + np.nan),
         **dict.fromkeys(("bias", "drift", "reading"), each_sensor + np.nan),
@@ -98,10 +98,11 @@ def actuate(setup: Record, episode: Record, actuator: int, command: float) -> fl
     The command passes the delay, the gain, the stops, the stiction, the rate limit and the backlash, in that order.
     """
     ranges, state = setup.fault_setup, episode.fault_state
-    start, span, wrap = state.start[actuator], ranges.span[actuator], np.uint64(state.commands.shape[1] - 1)
-    state.commands[actuator, np.uint64(episode.step) & wrap] = command
-    sent = episode.step - state.delay
-    wanted = state.commands[actuator, np.uint64(sent) & wrap] if sent >= 0 else start
+    start, span = state.start[actuator], ranges.span[actuator]
+    state.commands[actuator, _slot(state, episode.step)] = command
+    wanted = _command(state, actuator, episode.step - state.delay)
+    if state.delay_part:  # The older command holds for this part of the period, and the mean of the two acts.
+        wanted += state.delay_part * (_command(state, actuator, episode.step - state.delay - 1) - wanted)
     wanted += (state.actuator_gain - 1) * (wanted - start)
     wanted = min(max(wanted, ranges.low[actuator]), ranges.high[actuator])
     target = wanted if abs(wanted - state.target[actuator]) >= state.stiction * span else state.target[actuator]
@@ -109,6 +110,16 @@ def actuate(setup: Record, episode: Record, actuator: int, command: float) -> fl
     position = _within(state.position[actuator], drive, state.backlash * span / 2)
     state.target[actuator], state.drive[actuator], state.position[actuator] = target, drive, position
     return position
+
+
+@kernel
+def _slot(state: Record, step: int) -> np.uint64:
+    return np.uint64(step & (state.commands.shape[1] - 1))
+
+
+@kernel
+def _command(state: Record, actuator: int, step: int) -> float:
+    return state.commands[actuator, _slot(state, step)] if step >= 0 else state.start[actuator]
 
 
 @kernel

@@ -117,7 +117,7 @@ class BoilerField(BoilerTask):
     quiet_kernels = BoilerTask.quiet_kernels._replace(begin=begin_quiet_field, observe=observe)
     seconds = 3600.0
     usual_error = 5.0
-    movement_seconds = 100.0
+    movement_seconds = 150.0
     setpoint_reach = REACH
     drift = 8.0
     factors = MappingProxyType(FACTORS)

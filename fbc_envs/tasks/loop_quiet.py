@@ -45,10 +45,7 @@ def cases(period: float, **given: tuple[ArrayLike, float, float]) -> Quiet:
         if len(outside := column[~((low <= column) & (column <= high))]):
             raise InputError(f"{name} must be from {low:g} to {high:g}, not {outside[0]:g}")
     gain, delay, kick, setpoint = (column.copy() for column in columns)
-    periods = np.round(delay / period)
-    if not np.allclose(delay / period, periods, rtol=0, atol=1e-6):
-        raise InputError(f"delay must be a multiple of the period, {period:g} s")
-    return Quiet(gain, periods, kick, setpoint)
+    return Quiet(gain, delay / period, kick, setpoint)
 
 
 @kernel
@@ -57,4 +54,5 @@ def begin_case(setup: Record, episode: Record) -> tuple[float, float]:
     quiet, case = setup.quiet, episode.count % setup.quiet.cases
     episode.fault_state.actuator_gain *= quiet.gain[case]
     episode.fault_state.delay = int(setup.fault_setup.delay[0] + quiet.delay[case])
+    episode.fault_state.delay_part = quiet.delay[case] % 1
     return quiet.setpoint[case], quiet.kick[case]

@@ -92,7 +92,7 @@ class SolarBedField(CloudyTask):
     kernels = Kernels(begin, advance, observe, report_field)
     quiet_kernels = CloudyTask.quiet_kernels._replace(report=report_field)
     usual_error = 5.0
-    movement_seconds = 100.0
+    movement_seconds = 60.0
     drawn_faults = MappingProxyType(
         {
             "stroke_time": (20.0, 60.0),
