@@ -11,7 +11,7 @@ from fbc_envs.plants.incinerator.furnace import HOTTEST, Inputs, State, advanced
 from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.draws import wandering
 from fbc_envs.runtime.records import Array, Record, record
-from fbc_envs.tasks.incinerator import NOISE, IncineratorTask
+from fbc_envs.tasks.incinerator import NOISE, WASTE, IncineratorTask
 
 # Places in the estimate: the plant's state, the task's `disturbances` in their order, and the error of each flow.
 H1, COMBUSTIBLE, ARCH, HEAT, MOISTURE, WALL, BURNOUT, STEAM_OFFSET, FLOW_ERRORS = range(9)
@@ -19,6 +19,7 @@ LOOPS = len(NOISE)
 SIZE = FLOW_ERRORS + LOOPS
 # The memory holds the estimate, then the last flows and the number of steps taken.
 LAST_FLOWS, STEP = SIZE, SIZE + LOOPS
+AUGMENTED = len(State._fields) + LOOPS + len(WASTE)  # The size of what the regulator is given.
 SCHEDULED_STEPS = 1800  # Later steps keep the last gain.
 # Whatever the readings, the estimate stays where the plant's equations hold.
 _LEAST = np.array([0.0, 0.0, 0.0, -0.8, -0.3, -3.0, -3.0, -100.0, *[-20.0] * LOOPS])
@@ -133,7 +134,7 @@ class WasteEstimator:
 
     def update(self, seen: Array, memory: Memory) -> Array:
         """[dx/dt, e, heating value's change, moisture's change] for each episode."""
-        augmented = np.empty((len(seen), HEAT + LOOPS + 2))
+        augmented = np.empty((len(seen), AUGMENTED))
         errors, flows = seen.take(self._errors, axis=1), seen.take(self._flows, axis=1)
         _update(self._model, self._gains, errors, self._task.setpoints(seen), flows, memory, augmented)
         return augmented

@@ -3,11 +3,10 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from baselines.controller import Memory, Range
+from baselines.controller import Range
 from baselines.incinerator.estimator import WasteEstimator
-from baselines.incinerator.lqr import QuadraticController
+from baselines.incinerator.mpc import IncineratorMPC
 from fbc_envs.errors import InputError
-from fbc_envs.quadratic import regulate
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
 from fbc_envs.tasks.incinerator import IncineratorTask
@@ -15,8 +14,8 @@ from fbc_envs.tasks.incinerator import IncineratorTask
 _FILTER = {"heat_speed": 1.0, "moisture_speed": 1.0, "waste_memory": 1.0, "flow_drift": 0.002}
 
 
-class IncineratorLQG(QuadraticController):
-    """The rates v = -`gain` [dx/dt, e, w], cut to what the flows' ranges leave; w is the waste's two properties.
+class IncineratorLQG(IncineratorMPC):
+    """Feedback of [dx/dt, e, w], where w is the waste's two properties. It plans as `mpc` does where a limit binds.
 
     The waste returns to its mean, so a part of each error will pass by itself, and the gain on w leaves that part be.
     """
@@ -32,25 +31,17 @@ class IncineratorLQG(QuadraticController):
 
     @classmethod
     def search_space(cls, task: Task) -> dict[str, Range]:
-        return {**dict.fromkeys(cls.defaults(task), Range.around(1.0, 5)), "flow_drift": Range(1e-4, 0.3, log=True)}
+        return {**dict.fromkeys(cls.defaults(task), Range.around(1.0, 10)), "flow_drift": Range(1e-4, 0.3, log=True)}
 
     def make_observer(self) -> WasteEstimator:
         self.require_moderate(*_FILTER)
         heat, moisture, memory, drift = (self.settings[name] for name in _FILTER)
         return WasteEstimator(self.task, (heat, moisture), memory, drift)
 
-    def prepare(self) -> None:
-        super().prepare()
-        task, (a, b), by_waste = self.task, self.task.augmented(), self.task.waste_model().B
+    def design_model(self) -> tuple[Array, Array, Array]:
+        (a, b, q), by_waste = super().design_model(), self.task.waste_model().B
         states, wastes = by_waste.shape
         returning = -np.diag(self.observer.decay_rates[:wastes])
         a = block_diag(a, returning)
         a[:states, -wastes:] = by_waste @ returning
-        self.gain = regulate(a, np.pad(b, ((0, wastes), (0, 0))), np.pad(self.q, (0, wastes)), self.r, task.period).gain
-        self._flows = np.array([task.observations.index(name) for name in task.flows.names])
-        self._low, self._high = np.array([(loop.low, loop.high) for loop in task.loops]).T
-
-    def act(self, seen: Array, memory: Memory) -> Array:
-        flows, period = seen.take(self._flows, axis=1), self.task.period
-        wanted = flows - self.observer.update(seen, memory) @ (period * self.gain.T)
-        return (np.minimum(np.maximum(wanted, self._low), self._high) - flows) / period
+        return a, np.pad(b, ((0, wastes), (0, 0))), np.pad(q, (0, wastes))

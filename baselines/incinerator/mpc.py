@@ -16,21 +16,29 @@ class IncineratorMPC(QuadraticController):
 
     def prepare(self) -> None:
         super().prepare()
-        task, (a, b) = self.task, self.task.augmented()
+        task, (a, b, q) = self.task, self.design_model()
         # The planner's unit of each input is its largest move in a step.
         fastest = task.actions.scale
-        problem = a, b * fastest, self.q, self.r * fastest * fastest[:, None], task.period
+        problem = a, b * fastest, q, self.r * fastest * fastest[:, None], task.period
         self._planner = Planner(sample(*problem), knots(HORIZON, GROWTH), regulate(*problem).value, fastest=1.0)
         self._unit = fastest * task.period
         # Only a task that limits its flows shows them.
         self._flows = [task.observations.index(name) for name in task.flows.names if name in task.observations.names]
         self._low, self._high = np.array([(loop.low, loop.high) for loop in task.loops]).T
 
+    def design_model(self) -> tuple[Array, Array, Array]:
+        """A, B and Q for the state that the observer gives."""
+        return *self.task.augmented(), self.q
+
     def act(self, seen: Array, memory: Memory) -> Array:
+        return self.regulate(self.observer.update(seen, memory), seen)
+
+    def regulate(self, state: Array, seen: Array) -> Array:
+        """The first rates of the best plan from this state, and from the flows that are seen."""
         if self._flows:
             flows = seen[:, self._flows]
             down, up = (self._low - flows) / self._unit, (self._high - flows) / self._unit
         else:
             up = np.full(len(self._unit), UNLIMITED)
             down = -up
-        return self._planner.first_moves(self.observer.update(seen, memory), down, up) * self.task.actions.scale
+        return self._planner.first_moves(state, down, up) * self.task.actions.scale

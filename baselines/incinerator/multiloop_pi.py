@@ -9,7 +9,7 @@ from baselines.incinerator.lqr import grate_task
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
 from fbc_envs.tasks.incinerator import IncineratorTask
-from fbc_envs.tasks.incinerator_loops import RATE_TOLERANCE, GrateTask
+from fbc_envs.tasks.incinerator_loops import GrateTask
 
 LAGGING = ("h1", "h2", "steam")  # The outputs that follow a state, in the order of the states.
 
@@ -35,7 +35,7 @@ class MultiloopPI(Controller):
         """Each loop's own optimum for the task's weights, were it alone and of first order."""
         task, settings = grate_task(task), {}
         for loop, gain in zip(task.loops, _own_gains(task), strict=True):
-            time = settings[f"{loop.output}_time"] = loop.tolerance / (RATE_TOLERANCE * abs(gain))
+            time = settings[f"{loop.output}_time"] = loop.tolerance / (task.rate_tolerance * abs(gain))
             if loop.output in LAGGING:
                 lag = -1 / task.model().A.diagonal()[LAGGING.index(loop.output)]
                 settings[f"{loop.output}_gain"] = math.sqrt(1 + 2 * lag / time) - 1

@@ -12,11 +12,12 @@ from fbc_envs.linear import LinearModel, linearize
 from fbc_envs.plants.incinerator.furnace import Inputs, Outputs, State, advanced, measure, steam_flow
 from fbc_envs.plants.incinerator.plant import COLDEST_ARCH, EMPTY_GRATE, Incinerator
 from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.devices import actuate, read_sensor, start_actuator
 from fbc_envs.runtime.draws import either_sign, normal, wander, wandering
 from fbc_envs.runtime.records import Array, Record
 from fbc_envs.signals import Panel, Signal, Signals
 from fbc_envs.task import Kernels, Outcome
-from fbc_envs.tasks.incinerator_loops import H1, H2, O2, RATE_TOLERANCE, STEAM, STEAM_DISTURBANCE, GrateTask
+from fbc_envs.tasks.incinerator_loops import H1, H2, O2, STEAM, STEAM_DISTURBANCE, GrateTask
 from fbc_envs.tasks.loop import step_cost
 
 PLANT_CHANNEL, START_CHANNEL, HEAT_CHANNEL, MOISTURE_CHANNEL, NOISE_CHANNEL = range(5)
@@ -44,14 +45,19 @@ class Wander(NamedTuple):
 
 
 @kernel
-def _inputs(episode: Record, flow: Any) -> Inputs:
-    hidden = episode.hidden
-    return Inputs(flow[0], flow[1], flow[2], flow[3], hidden.heating_value_change, hidden.moisture_change)
+def true_inputs(hidden: Record, flow: Any) -> Inputs:
+    moisture_change = hidden.moisture_change + hidden.wet_waste
+    return Inputs(flow[0], flow[1], flow[2], flow[3], hidden.heating_value_change, moisture_change)
 
 
 @kernel
-def _state(hidden: Record) -> State:
+def true_state(hidden: Record) -> State:
     return State(hidden.h1, hidden.combustible_height, hidden.arch_temperature)
+
+
+@kernel
+def setpoint(setup: Record, episode: Record, i: int) -> float:
+    return setup.setpoint[i] + episode.load_change * setup.per_load[i]
 
 
 @kernel
@@ -59,55 +65,71 @@ def _settle_outputs(setup: Record, episode: Record, state: State, reading: int) 
     """Keep a new state, its true errors and the instruments' reading of them."""
     hidden = episode.hidden
     hidden.h1, hidden.combustible_height, hidden.arch_temperature = state
-    true: Outputs = measure(hidden.furnace, state, _inputs(episode, episode.flow))
+    true: Outputs = measure(hidden.furnace, state, true_inputs(hidden, hidden.flow))
     outputs = (true.h1, true.h2, true.o2, true.steam + setup.steam_disturbance)
     for i in range(len(outputs)):
         hidden.output[i] = outputs[i]
-        noise = setup.noise[i] * normal(episode.key, NOISE_CHANNEL + i, reading)
-        episode.error[i] = outputs[i] - setup.setpoint[i] + noise
+        draw = normal(episode.key, NOISE_CHANNEL + i, reading)
+        off_rest = read_sensor(setup, episode, i, reading, outputs[i] - setup.setpoint[i], setup.noise[i], draw)
+        episode.error[i] = off_rest - episode.load_change * setup.per_load[i]
 
 
 @kernel
-def begin(setup: Record, episode: Record) -> None:
-    """Start at the nominal operating point, just as a new load of waste reaches the fire."""
+def draw_furnace(setup: Record, episode: Record) -> None:
     hidden, key, wall, burnout = episode.hidden, episode.key, setup.spread.wall, setup.spread.burnout
     hidden.furnace = setup.furnace
     hidden.furnace.wall_area *= 1 + either_sign(key, PLANT_CHANNEL, 0, wall[0], wall[1])
     hidden.furnace.burnout_time *= 1 + either_sign(key, PLANT_CHANNEL, 1, burnout[0], burnout[1])
+
+
+@kernel
+def start_at_rest(setup: Record, episode: Record) -> None:
+    """Start at the nominal operating point, just as a new load of waste reaches the fire."""
+    hidden, key = episode.hidden, episode.key
+    episode.load_change = hidden.wet_waste = 0.0
     hidden.heating_value_change = setup.deviation[0] * normal(key, START_CHANNEL, 0)
     hidden.moisture_change = setup.deviation[1] * normal(key, START_CHANNEL, 1)
     for i in range(len(_LOW)):
-        episode.flow[i] = setup.rest_flow[i]
+        episode.flow[i] = hidden.flow[i] = setup.rest_flow[i]
+        start_actuator(setup, episode, i, setup.rest_flow[i])
     _settle_outputs(setup, episode, State(setup.rest[0], setup.rest[1], setup.rest[2]), 0)
     for i in range(len(_LOW)):
         episode.smoothed[i] = episode.twice_smoothed[i] = episode.error[i]
 
 
 @kernel
-def _ramp(setup: Record, episode: Record, i: int) -> float:
-    """Move one actuator at the action's rate, as far as its range allows; give the move."""
-    before = episode.flow[i]
-    episode.flow[i] = min(max(before + episode.action[i] * setup.period, _LOW[i]), _HIGH[i])
-    return episode.flow[i] - before
+def begin(setup: Record, episode: Record) -> None:
+    draw_furnace(setup, episode)
+    start_at_rest(setup, episode)
+
+
+@kernel
+def _ramp(setup: Record, episode: Record, i: int) -> tuple[float, float]:
+    """Move one flow's command at the action's rate, as far as its range allows; give its move and the true flow's."""
+    commanded, true = episode.flow[i], episode.hidden.flow[i]
+    episode.flow[i] = min(max(commanded + episode.action[i] * setup.period, _LOW[i]), _HIGH[i])
+    episode.hidden.flow[i] = actuate(setup, episode, i, episode.flow[i])
+    return episode.flow[i] - commanded, episode.hidden.flow[i] - true
 
 
 @kernel
 def advance(setup: Record, episode: Record) -> Outcome:
-    hidden, flow, key, period = episode.hidden, episode.flow, episode.key, setup.period
-    moves = (_ramp(setup, episode, 0), _ramp(setup, episode, 1), _ramp(setup, episode, 2), _ramp(setup, episode, 3))
+    hidden, flow, key, period = episode.hidden, episode.hidden.flow, episode.key, setup.period
+    ramps = (_ramp(setup, episode, 0), _ramp(setup, episode, 1), _ramp(setup, episode, 2), _ramp(setup, episode, 3))
+    moves = (ramps[0][1], ramps[1][1], ramps[2][1], ramps[3][1])
     midway = (flow[0] - moves[0] / 2, flow[1] - moves[1] / 2, flow[2] - moves[2] / 2, flow[3] - moves[3] / 2)
     before = (hidden.output[0], hidden.output[1], hidden.output[2], hidden.output[3])
-    state = advanced(hidden.furnace, _state(hidden), _inputs(episode, midway), period)
+    state = advanced(hidden.furnace, true_state(hidden), true_inputs(hidden, midway), period)
     _settle_outputs(setup, episode, state, episode.step + 1)
     hidden.heating_value_change = wander(setup.heat, hidden.heating_value_change, key, HEAT_CHANNEL, episode.step)
     hidden.moisture_change = wander(setup.moisture, hidden.moisture_change, key, MOISTURE_CHANNEL, episode.step)
 
     cost = travel = 0.0
-    for i in range(len(moves)):
-        setpoint = setup.setpoint[i]
-        cost += _WEIGHTS[i] * step_cost(False, before[i] - setpoint, hidden.output[i] - setpoint, period)
-        cost += (moves[i] / RATE_TOLERANCE) ** 2 / period
-        travel += abs(moves[i]) / (_HIGH[i] - _LOW[i])
+    for i in range(len(ramps)):
+        wanted, (commanded, moved) = setpoint(setup, episode, i), ramps[i]
+        cost += _WEIGHTS[i] * step_cost(False, before[i] - wanted, hidden.output[i] - wanted, period)
+        cost += (commanded / setup.rate_tolerance) ** 2 / period
+        travel += abs(moved) / (_HIGH[i] - _LOW[i])
         episode.smoothed[i] += _SMOOTHING_GAINS[i] * (episode.error[i] - episode.smoothed[i])
         episode.twice_smoothed[i] += _SMOOTHING_GAINS[i] * (episode.smoothed[i] - episode.twice_smoothed[i])
     tripped = state.arch_temperature < COLDEST_ARCH or state.h1 < EMPTY_GRATE
@@ -137,8 +159,10 @@ def report(setup: Record, episode: Record) -> tuple[float, ...]:
     hidden = episode.hidden
     h1, h2, o2, steam = _four(hidden.output)
     heating_value = hidden.furnace.heating_value * (1 + hidden.heating_value_change)
-    waste = (heating_value, max(hidden.furnace.moisture + hidden.moisture_change, 0.0))
-    return (h1, h2, steam, hidden.arch_temperature, o2, *_four(setup.setpoint), *_four(episode.flow), *waste)
+    waste = (heating_value, max(hidden.furnace.moisture + true_inputs(hidden, hidden.flow).moisture_change, 0.0))
+    heights = (setpoint(setup, episode, 0), setpoint(setup, episode, 1))
+    gases = (setpoint(setup, episode, 2), setpoint(setup, episode, 3))
+    return (h1, h2, steam, hidden.arch_temperature, o2, *heights, *gases, *_four(hidden.flow), *waste)
 
 
 class IncineratorTask(GrateTask):
@@ -161,6 +185,10 @@ class IncineratorTask(GrateTask):
                 f"(the least is {COLDEST_ARCH:g}) and h1 at {h1:.3g} m (the least is {EMPTY_GRATE:g})"
             )
         self.configure_loops(0.02, 0.08, arch_temperature=(LEAST_ARCH,), o2=(LEAST_O2,))
+        self.actuators = Signals(
+            *(Signal.spanning(loop.input, self.flows[loop.input].unit, loop.low, loop.high) for loop in LOOPS)
+        )
+        self.sensors = {loop.output: 0.0 if self.scenario else noise for loop, noise in zip(LOOPS, NOISE, strict=True)}
         self.reported = Signals(*self.reported, Signal("heating_value", "J/kg"), Signal("moisture", "kg/kg"))
         self.panels = (*self.panels, Panel("heating_value"), Panel("moisture"))
         self._rest_outputs = self.model().rest_outputs[None]
@@ -226,7 +254,9 @@ class IncineratorTask(GrateTask):
             "rest": model.rest_state,
             "rest_flow": model.rest_inputs,
             "setpoint": model.rest_outputs,
-            "noise": live * np.array(NOISE),
+            "rate_tolerance": self.rate_tolerance,
+            "per_load": np.zeros(len(LOOPS)),
+            "noise": tuple(self.sensors.values()),
             "deviation": (heat, moisture),
             "heat": wandering(heat, memory, self.period),
             "moisture": wandering(moisture, memory, self.period),
@@ -236,6 +266,8 @@ class IncineratorTask(GrateTask):
         }
 
     def state(self) -> dict[str, Any]:
-        scalars, four = dict.fromkeys((*State._fields, *WASTE), 0.0), np.zeros(len(LOOPS))
-        hidden = {**scalars, "output": four, "furnace": vars(self.plant.parameters.furnace())}
-        return {**dict.fromkeys(("flow", "error", "smoothed", "twice_smoothed"), four), "hidden": hidden}
+        """`flow` is as commanded, and `hidden.flow` is true. `load_change` and `wet_waste` move on the field task."""
+        scalars, four = dict.fromkeys((*State._fields, *WASTE, "wet_waste"), 0.0), np.zeros(len(LOOPS))
+        hidden = {**scalars, "output": four, "flow": four, "furnace": vars(self.plant.parameters.furnace())}
+        shown = dict.fromkeys(("flow", "error", "smoothed", "twice_smoothed"), four)
+        return {**shown, "load_change": 0.0, "hidden": hidden}

@@ -5,6 +5,8 @@ driven by its row of B v, and a step needs a third of the arithmetic of the full
 """
 
 import dataclasses
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from fbc_envs.plants.incinerator_linear import IncineratorLinear
 from fbc_envs.quadratic import regulate, sample
 from fbc_envs.runtime.batch import Batch
 from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.devices import actuate, read_sensor, start_actuator
 from fbc_envs.runtime.draws import either_sign
 from fbc_envs.runtime.engine import HOLD
 from fbc_envs.runtime.records import Array, Record
@@ -23,6 +26,7 @@ from fbc_envs.tasks.incinerator_loops import H1, H2, RATE_TOLERANCE, STEAM, STEA
 
 GAIN_CHANNEL, INPUT_CHANNEL, OUTPUT_CHANNEL, SETPOINT_CHANNEL = range(4)
 LOOPS = (H1, H2, STEAM)
+STEPS = 900
 # The largest draws, which give each loop a like share of the cost. A draw's size is a share of these.
 INPUT_DISTURBANCES = (0.4, 0.1, 0.1)  # kg/s, Nm³/s, Nm³/s
 OUTPUT_DISTURBANCES = (0.02, 0.0015, 5.0)  # m, m, t/h
@@ -68,14 +72,15 @@ def _advance_pair(setup: Record, episode: Record, i: int, drive: float) -> float
 
 
 @kernel
-def advance(setup: Record, episode: Record) -> Outcome:
+def _advance_at(setup: Record, episode: Record, rates: Any) -> Outcome:
+    """One period in which the flows truly move at `rates`. The effort that is charged is the action's."""
     action, gain, b = episode.action, episode.hidden.gain, setup.b
-    feed, primary_air, hp_air = gain[0] * action[0], gain[1] * action[1], gain[2] * action[2]
+    feed, primary_air, hp_air = gain[0] * rates[0], gain[1] * rates[1], gain[2] * rates[2]
     effort = travel = 0.0
     for j in range(3):
-        move = action[j] * setup.period
+        move = rates[j] * setup.period
         episode.flow[j] += move
-        effort += move * action[j]
+        effort += action[j] * setup.period * action[j]
         travel += abs(move) * _PER_RANGE[j]
     cost = (
         effort * RATE_TOLERANCE**-2
@@ -84,6 +89,11 @@ def advance(setup: Record, episode: Record) -> Outcome:
         + _advance_pair(setup, episode, 2, b[2, 1] * primary_air + b[2, 2] * hp_air)
     )
     return Outcome(cost, travel, False, False)
+
+
+@kernel
+def advance(setup: Record, episode: Record) -> Outcome:
+    return _advance_at(setup, episode, episode.action)
 
 
 @kernel
@@ -99,6 +109,44 @@ def report(setup: Record, episode: Record) -> tuple[float, ...]:
     return (*outputs, setpoint[0], setpoint[1], setpoint[2], flow[0], flow[1], flow[2])
 
 
+# A step is so short that even sound devices would slow it, so faults have kernels of their own, around those above.
+
+
+@kernel
+def _read_state(setup: Record, episode: Record, now: int) -> None:
+    for sensor, value in enumerate(observe(setup, episode)):
+        episode.reading[sensor] = read_sensor(setup, episode, sensor, now, value, 0.0, 0.0)
+
+
+@kernel
+def _begin_with_faults(setup: Record, episode: Record) -> None:
+    begin(setup, episode)
+    for j in range(3):
+        episode.command[j] = 0.0
+        start_actuator(setup, episode, j, 0.0)
+    _read_state(setup, episode, 0)
+
+
+@kernel
+def _true_rate(setup: Record, episode: Record, j: int) -> float:
+    episode.command[j] += episode.action[j] * setup.period
+    return (actuate(setup, episode, j, episode.command[j]) - episode.flow[j]) / setup.period
+
+
+@kernel
+def _advance_with_faults(setup: Record, episode: Record) -> Outcome:
+    rates = (_true_rate(setup, episode, 0), _true_rate(setup, episode, 1), _true_rate(setup, episode, 2))
+    outcome = _advance_at(setup, episode, rates)
+    _read_state(setup, episode, episode.step + 1)
+    return outcome
+
+
+@kernel
+def _observe_readings(setup: Record, episode: Record) -> tuple[float, ...]:
+    reading = episode.reading
+    return reading[0], reading[1], reading[2], reading[3], reading[4], reading[5]
+
+
 class IncineratorLinearTask(GrateTask):
     id = "fbc/IncineratorLinear-v0"
     summary = "Reject constant disturbances on the printed linear model, where the LQR is provably optimal."
@@ -109,7 +157,7 @@ class IncineratorLinearTask(GrateTask):
     loops = LOOPS
 
     def configure(self) -> None:
-        self.steps = 900
+        self.steps = STEPS
         self.reward_scale = 0.135
         self.configure_loops(fastest_feed=0.032, fastest_air=0.09)
         # Each rate's unit is about the most that it reaches under the reference.
@@ -119,6 +167,16 @@ class IncineratorLinearTask(GrateTask):
             Signal("arch_temperature_rate", "K/s", 0.0, 5.0, 100.0),
             *self.errors("error", 100.0),
         )
+        # The flows are deviations without stops. Their ranges only give stiction, backlash and stroke a size.
+        self.actuators = Signals(
+            *(
+                Signal(loop.input, self.flows[loop.input].unit, 0, (loop.high - loop.low) / 2, math.inf)
+                for loop in LOOPS
+            )
+        )
+        self.sensors = dict.fromkeys(self.observations.names, 0.0)
+        if self.faults:
+            self.kernels = Kernels(_begin_with_faults, _advance_with_faults, _observe_readings, report)
 
     def model(self) -> LinearModel:
         a, b, c = self.plant.matrices()
@@ -137,14 +195,24 @@ class IncineratorLinearTask(GrateTask):
         }
 
     def state(self) -> dict[str, Any]:
-        return {**dict.fromkeys(("rate", "error", "setpoint", "flow"), np.zeros(3)), "hidden": {"gain": np.ones(3)}}
+        true = dict.fromkeys(("rate", "error", "setpoint", "flow"), np.zeros(3))
+        devices = {"command": np.zeros(3), "reading": np.zeros(6)} if self.faults else {}
+        return {**true, **devices, "hidden": {"gain": np.ones(3)}}
 
-    def optimal_cost(self, seed: int, episodes: int) -> Array:
-        """x₀ᵀPx₀ for each episode. On `shift`, P is that of the episode's own plant, which no controller is told."""
+    def optimal_cost(self, seed: int, episodes: int) -> Array | None:
+        """x₀ᵀPx₀ for each episode; None with faults or at another length, where it is not the optimum."""
+        if self.faults or self.steps != STEPS:
+            return None
+        return self.cost_to_go(seed, episodes, lambda *problem: regulate(*problem).value)
+
+    def cost_to_go(
+        self, seed: int, episodes: int, value: Callable[[Array, Array, Array, Array, float], Array]
+    ) -> Array:
+        """x₀ᵀPx₀ with P = `value`(A, B, Q, R, period). On `shift` B is the episode's own, which no controller is told."""
         batch = Batch(self, episodes, HOLD)
         batch.reset_in_sequence(seed)
         starts = np.hstack([batch.episodes["rate"], batch.episodes["error"]])
         gains, which = np.unique(batch.episodes["hidden"]["gain"], axis=0, return_inverse=True)
         (a, b), (q, r) = self.augmented(), self.weights()
-        values = np.array([regulate(a, b * gain, q, r, self.period).value for gain in gains])
+        values = np.array([value(a, b * gain, q, r, self.period) for gain in gains])
         return np.einsum("ni,nij,nj->n", starts, values[which.ravel()], starts)

@@ -1,4 +1,4 @@
-"""What the two incinerator tasks share: several outputs held by the rates of as many inputs, at a quadratic cost."""
+"""What the incinerator tasks share: several outputs held by the rates of as many inputs, at a quadratic cost."""
 
 from abc import abstractmethod
 from typing import ClassVar, NamedTuple
@@ -12,7 +12,7 @@ from fbc_envs.signals import Panel, Signal, Signals
 from fbc_envs.task import Task
 
 STEAM_DISTURBANCE = -5.0  # t/h; the paper prints no size for that of Fig. 8
-RATE_TOLERANCE = 0.02  # of any input's unit, per s: R = I / 0.02²
+RATE_TOLERANCE = 0.02  # of any input's unit, per s, on the paper's two tasks
 
 
 class Loop(NamedTuple):
@@ -41,6 +41,8 @@ class GrateTask(Task):
     cost_name = "J"
     cost_unit = "s"
     period = 2.0
+    rate_tolerance: ClassVar[float] = RATE_TOLERANCE
+    """The rate of a flow that costs 1 a second: R holds its inverse square."""
     loops: ClassVar[tuple[Loop, ...]]
     """In the order of the actions, and of the inputs and outputs of `model`."""
 
@@ -55,7 +57,7 @@ class GrateTask(Task):
     def weights(self) -> tuple[Array, Array]:
         """Q and R of equation 11, which the paper does not print."""
         on_errors = [loop.tolerance**-2 for loop in self.loops]
-        return np.diag([0.0] * len(self.plant.states) + on_errors), np.eye(len(self.loops)) / RATE_TOLERANCE**2
+        return np.diag([0.0] * len(self.plant.states) + on_errors), np.eye(len(self.loops)) / self.rate_tolerance**2
 
     def configure_loops(self, fastest_feed: float, fastest_air: float, **limits: tuple[float, ...]) -> None:
         """Declare the actions, and a chart of each output (with its `limits`) and input."""
