@@ -208,7 +208,7 @@ class IncineratorLinearTask(GrateTask):
     def cost_to_go(
         self, seed: int, episodes: int, value: Callable[[Array, Array, Array, Array, float], Array]
     ) -> Array:
-        """x₀ᵀPx₀ with P = `value`(A, B, Q, R, period). On `shift` B is the episode's own, which no controller is told."""
+        """x₀ᵀPx₀ with P = `value`(A, B, Q, R, period). On `shift` B is the episode's own, hidden one."""
         batch = Batch(self, episodes, HOLD)
         batch.reset_in_sequence(seed)
         starts = np.hstack([batch.episodes["rate"], batch.episodes["error"]])

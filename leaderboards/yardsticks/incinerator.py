@@ -6,6 +6,7 @@ import numpy as np
 
 from baselines.incinerator.estimator import AUGMENTED
 from baselines.incinerator.lqg import IncineratorLQG
+from baselines.registry import shipped_controller
 from fbc_envs.errors import InputError
 from fbc_envs.plants.incinerator.furnace import rates
 from fbc_envs.quadratic import sample
@@ -53,8 +54,12 @@ def _tell(setups: Record, episodes: Record, augmented: Array) -> None:
 
 
 def told_cost(task: Task, seed: int, episodes: int) -> Array:
-    """The cost of the regulator of `lqg`, at its defaults, with the truth in place of its filter's estimate."""
-    lqg, batch = IncineratorLQG(task), Batch(task, episodes, HOLD)
+    """The cost of the regulator of `lqg`, with the truth in place of its filter's estimate.
+
+    Its settings are the frozen ones where it is the reference, and else the defaults, so that no study moves it.
+    """
+    lqg = cast(IncineratorLQG, shipped_controller("lqg", task) if task.reference == "lqg" else IncineratorLQG(task))
+    batch = Batch(task, episodes, HOLD)
     augmented = np.empty((episodes, AUGMENTED))
     observations, *_ = batch.reset_in_sequence(seed)
     for _ in range(task.steps):
