@@ -9,11 +9,17 @@ _EITHER = {
     "mpc": "baselines.loop.mpc:LoopMPC",
 }
 CONTROLLERS = {
-    "solar-bed": {**_EITHER, "pi-ff": "baselines.loop.feed_forward:FeedForwardPI"},
+    "solar-bed": {
+        **_EITHER,
+        "pi-ff": "baselines.loop.feed_forward:FeedForwardPI",
+        "lqg": "baselines.loop.bed_lqg:BedLQG",
+    },
     "boiler": {
         "imc-pid": "baselines.loop.imc:ImcPID",
         **_EITHER,
         "self-tuning-pid": "baselines.loop.self_tuning:SelfTuningPID",
         "smith": "baselines.loop.smith:SmithPredictor",
+        "lqg": "baselines.loop.boiler_lqg:BoilerLQG",
+        "multi-model": "baselines.loop.boiler_lqg:MultiModel",
     },
 }

@@ -67,7 +67,7 @@ class TwoDegreePID(LoopController):
         rule = loop_rule(task)
         slowest, second, *_ = rule.lags
         delay = rule.mean_delay - slowest - second
-        span = delay + max(delay, 0.75 * rule.delay)
+        span = delay + max(1.5 * delay, 0.75 * rule.delay)
         ti = min(slowest, 4 * span)
         return slowest / abs(rule.gain * span) * (1 + second / ti), ti + second, ti * second / (ti + second)
 

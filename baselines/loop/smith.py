@@ -38,7 +38,7 @@ class SmithPredictor(TwoDegreePID):
         """The PID's zeros cancel the two lags, which leaves a loop as fast as the delay that the predictor hides."""
         rule = loop_rule(task)
         slowest, second = rule.lags
-        span = max(rule.mean_delay - slowest - second, 0.75 * rule.delay)
+        span = max(1.5 * (rule.mean_delay - slowest - second), 0.75 * rule.delay)
         ti = min(slowest, 8 * span)
         return slowest / abs(rule.gain * span) * (1 + second / ti), ti + second, ti * second / (ti + second)
 

@@ -1,0 +1,216 @@
+"""`lqg` and `multi-model` on the boiler: a Kalman filter with its LQ law, or a bank of them weighted by likelihood."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from baselines.controller import Memory, Range
+from baselines.loop.boiler_design import BIAS, DRIFT, RELEASE, RISE, STATES, design, varied
+from baselines.loop.pid import LoopController, loop_rule
+from baselines.loop.regulator import feeder_model
+from baselines.loop.sampling import loop_sensitivity
+from fbc_envs.errors import InputError
+from fbc_envs.linear import linearize
+from fbc_envs.plants.boiler import BoilerParameters, furnace_fields
+from fbc_envs.runtime.compiling import compiled, kernel
+from fbc_envs.runtime.records import Array, Record, record
+from fbc_envs.task import Task
+from fbc_envs.tasks.boiler import BoilerTask
+
+MODELS = 32
+SPACING = 0.05  # how far a boiler may be from the models that share its weight, as a share of the task's ranges
+FRAGILE = 5.0  # a peak sensitivity
+MOST_DOUBLINGS = 20
+DOUBT = 20.0  # No log-likelihood falls further behind the best, so a model can come back when the fuel changes.
+NEGLIGIBLE = -7.0  # the logarithm of a weight
+
+
+# In the records of a bank and of an episode, the last axis is the model, so that the compiler can vectorise.
+@kernel
+def _filter(bank: Record, loop: Record, rise: float) -> None:
+    """Predict one period and take in the reading, in every model."""
+    free, forced, gain = bank.transition, bank.by_fuel, bank.filter_gain
+    state, fuel, likelihood, delay = loop.state, loop.fuel, loop.likelihood, bank.delay
+    for k in range(len(delay)):
+        newer, older = fuel[np.uint64(delay[k])], fuel[np.uint64(delay[k] + 1)]
+        heat = state[DRIFT, k] + state[BIAS, k]
+        release = free[RELEASE, RELEASE, k] * state[RELEASE, k] + free[RELEASE, BIAS, k] * heat
+        release += forced[RELEASE, 0, k] * newer + forced[RELEASE, 1, k] * older
+        expected = free[RISE, RELEASE, k] * state[RELEASE, k] + free[RISE, RISE, k] * state[RISE, k]
+        expected += free[RISE, BIAS, k] * heat + forced[RISE, 0, k] * newer + forced[RISE, 1, k] * older
+        innovation = rise - expected
+        state[RELEASE, k] = release + gain[RELEASE, k] * innovation
+        state[RISE, k] = expected + gain[RISE, k] * innovation
+        state[DRIFT, k] = free[DRIFT, DRIFT, k] * state[DRIFT, k] + gain[DRIFT, k] * innovation
+        state[BIAS, k] += gain[BIAS, k] * innovation
+        surprise = innovation * innovation * bank.precision[k] + bank.log_variance[k]
+        likelihood[k] = bank.kept * likelihood[k] - surprise / 2
+
+
+@compiled
+def _act(banks: Memory, on_fuel: Array, on_step: Array, loops: Memory, seen: Array) -> Array:
+    bank, demands = banks[0], np.empty((len(seen), 1))
+    column = bank.columns
+    for i in range(len(seen)):
+        loop = loops[i]
+        fuel, likelihood = loop.fuel, loop.likelihood
+        for age in range(on_fuel.shape[1] - 1, 0, -1):
+            fuel[age] = fuel[age - 1]
+        fuel[0] = seen[i, column.fuel] - bank.rest_fuel
+        setpoint, step, wait = seen[i, column.setpoint] - bank.rest_temperature, 0.0, 0
+        if column.next_setpoint >= 0:
+            step = seen[i, column.next_setpoint] - seen[i, column.setpoint]
+            wait = min(max(round(seen[i, column.time_to_setpoint] / bank.period), 0), on_step.shape[1] - 1)
+        _filter(bank, loop, setpoint - seen[i, column.error])
+        best, demand, weights = likelihood[0], 0.0, 0.0
+        for k in range(len(likelihood)):
+            best = max(best, likelihood[k])
+        for k in range(len(likelihood)):
+            likelihood[k] = max(likelihood[k] - best, -DOUBT)
+        for k in range(len(likelihood)):
+            if bank.sharpness * likelihood[k] > NEGLIGIBLE:
+                wanted = bank.on_setpoint[k] * setpoint + on_step[k, wait] * step
+                for j in range(STATES):
+                    wanted += bank.on_state[j, k] * loop.state[j, k]
+                for age in range(bank.delay[k] + 1):
+                    wanted += on_fuel[k, age] * fuel[age]
+                weight = math.exp(bank.sharpness * likelihood[k])
+                demand, weights = demand + weight * wanted, weights + weight
+        demands[i, 0] = min(max(bank.rest_fuel + demand / weights, bank.low), bank.high)
+    return demands
+
+
+def _boiler_task(task: Task) -> BoilerTask:
+    if not isinstance(task, BoilerTask):
+        raise InputError(f"this controller needs a boiler task, which {task.id} is not")
+    return task
+
+
+def _within(task: BoilerTask, shares: Iterable[float]) -> BoilerParameters:
+    """The boiler at these shares of the task's ranges. The feeder's delay goes with the dead time."""
+    chosen, feeder = dict(zip(task.factors, shares, strict=False)), feeder_model(task)
+    factors = {name: low + (high - low) * chosen[name] for name, (low, high) in task.factors.items()}
+    return varied(task, factors, feeder.delay + feeder.jitter * (2 * chosen["dead_time"] - 1))
+
+
+@functools.lru_cache(maxsize=64)
+def _safe_weight(task: BoilerTask, model: BoilerParameters, speed: float, weight: float, reach: float) -> float:
+    """`weight`, doubled until the design is stable on the boilers `reach` of the task's ranges from their middle.
+
+    These have the highest gain and inverse response, and the longest or the shortest dead time.
+    """
+    boilers = [
+        _within(task, [0.5 + {"gain": reach, "t3": reach, "dead_time": end}.get(name, 0.0) for name in task.factors])
+        for end in (reach, -reach)
+    ]
+    plants = [linearize(task.plant, parameters=vars(boiler)) for boiler in boilers]
+    for _ in range(MOST_DOUBLINGS):
+        law = design(task, model, speed, weight).response
+        if all(loop_sensitivity(plant, task.period, law) < FRAGILE for plant in plants):
+            break
+        weight *= 2
+    return weight
+
+
+class FilterBank(LoopController):
+    """Filters on models of the boiler, and their LQ laws. The filters are driven by the fuel as observed, so nothing
+    winds up while the feeder is at a stop.
+    """
+
+    task: BoilerTask
+
+    @classmethod
+    def search_space(cls, task: Task) -> dict[str, Range]:
+        factors = {"move_weight": 100, "observer_speed": 20, "memory_time": 10, "sharpness": 5}
+        return {name: Range.around(value, factors.get(name, 2)) for name, value in cls.defaults(task).items()}
+
+    def build(self, boilers: list[BoilerParameters], memory_time: float = math.inf, sharpness: float = 1.0) -> None:
+        """Design a filter and a law for each of these."""
+        nominal, period = self.task.plant.parameters, self.task.period
+        speed, move_weight = self.settings["observer_speed"], self.settings["move_weight"]
+        self.designs = designs = [design(self.task, boiler, speed, move_weight) for boiler in boilers]
+        shared = ("transition", "by_fuel", "delay", "filter_gain", "on_state", "on_setpoint")
+        variances = np.array([each.variance for each in designs])
+        self._gains = np.array([boiler.gain for boiler in boilers])
+        slots = max(len(each.on_fuel) for each in designs)
+        self._on_fuel = np.array([np.pad(each.on_fuel, (0, slots - len(each.on_fuel))) for each in designs])
+        self._on_step = np.array([each.on_step for each in designs])
+        # The fuel of the last periods, newest first, has the length of a furnace's line: few layouts need compiling.
+        line = furnace_fields(max(boiler.dead_time for boiler in boilers), period)["line"]
+        self._blank = record(state=np.zeros((STATES, len(designs))), likelihood=np.zeros(len(designs)), fuel=line)
+        self._bank = record(
+            **{name: np.stack([getattr(each, name) for each in designs], axis=-1) for name in shared},
+            precision=1 / variances,
+            log_variance=np.log(variances),
+            columns=self.columns,
+            rest_fuel=float(nominal.rest_fuel),
+            rest_temperature=float(nominal.rest_temperature),
+            period=float(period),
+            kept=math.exp(-period / memory_time),
+            sharpness=sharpness,
+            low=self.low,
+            high=self.high,
+        )
+
+    def start(self, seen: Array) -> Memory:
+        """At rest, with the bias that explains the first reading."""
+        nominal = self.task.plant.parameters
+        rise = seen[:, [self.columns["setpoint"]]] - seen[:, [self.error_column]] - nominal.rest_temperature
+        fuel = seen[:, [self.fuel_column]] - nominal.rest_fuel
+        loops = np.repeat(self._blank, len(seen))
+        state, loops["fuel"] = loops["state"], fuel
+        state[:, RELEASE], state[:, RISE], state[:, BIAS] = rise, rise, rise - self._gains * fuel
+        return loops
+
+    def act(self, seen: Array, memory: Memory) -> Array:
+        return _act(self._bank, self._on_fuel, self._on_step, memory, seen)
+
+
+class BoilerLQG(FilterBank):
+    """`lqg`: one model, whose gain, inverse response and dead time are settings, as factors on the nominal."""
+
+    @staticmethod
+    def _model(task: BoilerTask, settings: dict[str, float]) -> BoilerParameters:
+        factors = {name: settings[f"model_{name}"] for name in ("gain", "t3", "dead_time")}
+        return varied(task, factors, feeder_model(task).delay)
+
+    @classmethod
+    def defaults(cls, task: Task) -> dict[str, float]:
+        task = _boiler_task(task)
+        model = {f"model_{name}": round(sum(task.factors[name]) / 2, 3) for name in ("gain", "dead_time")}
+        model["model_t3"], speed = task.factors["t3"][1], 0.2
+        weight = _safe_weight(task, cls._model(task, model), speed, 0.001, 0.5)
+        return {"move_weight": weight, "observer_speed": speed, **model}
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.require_moderate(*self.settings)
+        self.build([self._model(self.task, self.settings)])
+
+    def peak_sensitivity(self) -> float | None:
+        return loop_sensitivity(self.task.model(), self.task.period, self.designs[0].response)
+
+
+class MultiModel(FilterBank):
+    """`multi-model`: the nominal boiler, and others spread evenly over the task's ranges by Halton's sequence."""
+
+    @classmethod
+    def defaults(cls, task: Task) -> dict[str, float]:
+        task, speed = _boiler_task(task), 1.0
+        weight = _safe_weight(task, _within(task, itertools.repeat(0.5)), speed, 0.0005, SPACING)
+        memory_time = float(f"{10 * loop_rule(task).delay:.3g}")
+        return {"move_weight": weight, "observer_speed": speed, "memory_time": memory_time, "sharpness": 0.5}
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.require_moderate(*self.settings)
+        from scipy.stats.qmc import Halton
+
+        task = self.task
+        # The sequence starts at 0, so the first of these is the corner where a loop is nearest to instability.
+        shares = 1 - Halton(len(task.factors), scramble=False).random(MODELS - 1)
+        boilers = [varied(task, {}, feeder_model(task).delay), *(_within(task, each) for each in shares.tolist())]
+        self.build(boilers, self.settings["memory_time"], self.settings["sharpness"])
