@@ -11,4 +11,5 @@ TASKS = {
     "fbc/Incinerator-v0": "fbc_envs.tasks.incinerator:IncineratorTask",
     "fbc/SolarBedField-v0": "fbc_envs.tasks.solar_bed_field:SolarBedField",
     "fbc/BoilerField-v0": "fbc_envs.tasks.boiler_field:BoilerField",
+    "fbc/IncineratorField-v0": "fbc_envs.tasks.incinerator_field:IncineratorFieldTask",
 }
