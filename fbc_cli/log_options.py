@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-LogFile = Annotated[Path, typer.Argument(metavar="LOG", help="A CSV, TSV, space-separated or xlsx file, up to 1 GB.")]
-Output = Annotated[str | None, typer.Option(metavar="C", help="The measured column, by name or 1-based number.")]
+LogFile = Annotated[Path, typer.Argument(metavar="LOG", help="A text file, such as CSV, or an xlsx file; up to 1 GB.")]
+Output = Annotated[str | None, typer.Option(metavar="C", help="The measured column or tag, by name or 1-based number.")]
+Setpoint = Annotated[str | None, typer.Option(metavar="C", help="The set point's column.")]
 Time = Annotated[str | None, typer.Option(metavar="C", help="The time column; several as Date,Time or 1-6.")]
 Period = Annotated[float | None, typer.Option(metavar="P", help="Seconds between rows, in place of a time column.")]
 TimeUnit = Annotated[str | None, typer.Option(metavar="UNIT", help="Of a numeric time: ns, us, ms, s, min, h or d.")]

@@ -80,7 +80,7 @@ def scaled_site(boiler: BoilerParameters, least_period: float, fuel_range: tuple
     """
     standard, paper = Site(), BoilerParameters()
     time_scale = _duration(boiler) / _duration(paper)
-    period = max(_round_down(standard.period * time_scale), float(f"{least_period:.3g}"))
+    period = max(round_down(standard.period * time_scale), float(f"{least_period:.3g}"))
     # A coarse period slows the loop, which then needs a longer episode: at least a third of the standard's steps.
     time_scale = max(time_scale, period / (3 * standard.period))
     _check_range(boiler, *fuel_range)
@@ -96,7 +96,7 @@ def _reach(boiler: BoilerParameters, low: float, high: float) -> float:
     return abs(boiler.gain) * min(boiler.rest_fuel - low, high - boiler.rest_fuel)
 
 
-def _round_down(seconds: float) -> float:
+def round_down(seconds: float) -> float:
     """To 1, 2 or 5 times a power of ten."""
     exponent = math.floor(math.log10(seconds))
     return float(f"{max(digit for digit in (1, 2, 5) if digit == 1 or digit * 10.0**exponent <= seconds)}e{exponent}")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from fbc_cli.log_options import DateOrder, Decimal, Encoding, LogFile, Output, Period, Sheet, Time, TimeUnit
+from fbc_cli.log_options import DateOrder, Decimal, Encoding, LogFile, Output, Period, Setpoint, Sheet, Time, TimeUnit
 from fbc_cli.options import DEFAULT_OUT, Json, Out
 from fbc_cli.output import print_json, print_table, progress, warn
 
@@ -16,10 +16,21 @@ def command(
         str | None, typer.Option("--input", metavar="C", help="The actuator's column, by name or 1-based number.")
     ] = None,
     output: Output = None,
+    setpoint: Setpoint = None,
+    disturbance: Annotated[
+        list[str] | None, typer.Option(metavar="C", help="Another measured input's column; up to four times.")
+    ] = None,
+    input_before: Annotated[
+        float | None, typer.Option(metavar="V", help="The input before the first row, if the log begins with its step.")
+    ] = None,
     period: Period = None,
     input_range: Annotated[
         tuple[float, float] | None,
-        typer.Option(metavar="LOW HIGH", help="The actuator's limits in the plant file; the log's by default."),
+        typer.Option(metavar="LOW HIGH", help="The actuator's limits, for the plant file and the proportional band."),
+    ] = None,
+    output_range: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="LOW HIGH", help="The sensor's span, for the proportional band in per cent."),
     ] = None,
     time_unit: TimeUnit = None,
     date_order: DateOrder = None,
@@ -29,26 +40,41 @@ def command(
     out: Out = DEFAULT_OUT,
     json: Json = False,
 ) -> None:
-    """Fit a model to a plant log, derive PID settings, and write a plant file for the boiler tasks.
+    """Fit a model and PID settings to a plant log, say whether to trust them, and write a plant file.
 
     Example: fbc fit furnace.csv --time Time --input Fuel --output "Bed temperature"
     """
-    from fbc_cli.pages.logs import fit_verdict, model_table, pid_table, write_fit_page
-    from fbc_logs.fitting import fit_log
-    from fbc_logs.reading import LogOptions, read_log
+    import fbc_logs
+    from fbc_cli.pages.fit import fit_tables, fit_verdict, model_verdict, write_fit_page
 
-    options = LogOptions(time, period, time_unit, date_order, decimal, encoding, sheet)
     with progress(f"Fitting {log.name}"):
-        fit = fit_log(read_log(log, options, input=moved, output=output), input_range)
+        fit = fbc_logs.fit(
+            log,
+            input=moved,
+            output=output,
+            setpoint=setpoint,
+            disturbance=disturbance or (),
+            input_before=input_before,
+            input_range=input_range,
+            output_range=output_range,
+            time=time,
+            period=period,
+            time_unit=time_unit,
+            date_order=date_order,
+            decimal=decimal,
+            encoding=encoding,
+            sheet=sheet,
+        )
     plant_file = fit.write_plant_file(out / f"{log.stem}-plant.json")
     page = write_fit_page(out / f"{log.stem}-fit.html", fit)
     if json:
         print_json({**fit.summary(), "plant_file": plant_file, "page": page})
     else:
-        print(*fit.log.notes, fit_verdict(fit), "", sep="\n")
-        for table in (model_table(fit), pid_table(fit)):
-            print_table(table.header, table.rows, table.text_columns)
+        print(*fit_verdict(fit), "", *fit.notes, model_verdict(fit), sep="\n")
+        for table, remarks in fit_tables(fit):
             print()
-        print(f"Plant file: {plant_file}\nChart: {page}")
+            print_table(table.header, table.rows, table.text_columns)
+            print(*remarks, sep="\n", end="\n" * bool(remarks))
+        print(f"\nPlant file: {plant_file}\nChart: {page}")
     for warning in fit.warnings:
         warn(warning)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from fbc_envs.errors import InputError
@@ -72,7 +73,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 
 def to_numbers(
-    cells: Sequence[str], lines: Sequence[int], stated: str | None, elsewhere: str | None
+    cells: Sequence[str], lines: NDArray[np.int64], stated: str | None, elsewhere: str | None
 ) -> tuple[NDArray[np.float64], str]:
     """A column's numbers, NaN where a cell holds none, and the unit typed beside them.
 
@@ -112,14 +113,14 @@ def _plain_numbers(cells: Sequence[str]) -> NDArray[np.float64] | None:
     """The fast path: a column whose every number Python reads as it stands."""
     with suppress(ValueError):
         return _finite(np.array(cells, dtype=np.float64))
-    values = np.full(len(cells), np.nan)
-    for row, cell in enumerate(cells):
-        try:
-            values[row] = float(cell)
-        except ValueError:
-            if is_number(cell):
-                return None
-    return _finite(values)
+    texts = np.array(cells, dtype=object)
+    plain = pd.notna(pd.to_numeric(texts, errors="coerce"))
+    if any(map(is_number, set(texts[~plain]))):
+        return None
+    # pandas only tells which cells are numbers: its own conversion can be off in the last digit.
+    with suppress(ValueError):
+        return _finite(np.where(plain, texts, np.nan).astype(np.float64))
+    return None
 
 
 def _finite(values: NDArray[np.float64]) -> NDArray[np.float64]:

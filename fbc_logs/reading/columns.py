@@ -15,6 +15,8 @@ _ROLE_WORDS = {
 }
 _TIME_WORDS = {"time", "timestamp", "datetime", "epoch", "elapsed", "zeit", "czas", "temps"}
 _TIME_NAMES = {"t", "ts", "date", "s", "sec", "secs", "seconds", "ms", "millis", "minutes", "hours"}
+_TAG_WORDS = {"tag", "tagname", "entity", "name", "point", "variable", "signal", "sensor", "channel", "item", "field"}
+_VALUE_WORDS = {"value", "val", "state", "reading"}
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 
 
@@ -99,9 +101,9 @@ def signal_columns(
     chosen: dict[str, Column] = {}
     for role, name in wanted.items():
         if name is not None:
-            column = find_column(columns, name, f"--{role}")
+            column = find_column(columns, name, _option(role))
             if column in time or column in chosen.values():
-                raise InputError(f"--{role}: column {column} is already in use for something else.")
+                raise InputError(f"{_option(role)}: column {column} is already in use for something else.")
             chosen[role] = column
     taken = [*time, *chosen.values(), *time_candidates(columns)]
     free = [column for column in columns if column.kind == "number" and column not in taken]
@@ -115,12 +117,31 @@ def signal_columns(
     if len(missing) == len(free) == 1 and _role_of(free[0]) is None:
         chosen[missing.pop()] = free[0]
     if missing:
-        options = " and ".join(f"--{role}" for role in missing)
+        options = " and ".join(map(_option, missing))
         raise InputError(
             f"it is not evident which column is the {' and which the '.join(missing)}. "
             f"Give {options} by name or number. The columns are {_listed(columns)}."
         )
     return {role: chosen[role] for role in wanted}
+
+
+def _option(role: str) -> str:
+    return "--" + role.split()[0].replace("_", "-")  # "disturbance 2" is given by --disturbance too
+
+
+def tag_columns(
+    columns: Sequence[Column], wanted: Mapping[str, str | None], time: Sequence[Column]
+) -> tuple[Column, Column] | None:
+    """The columns of tags and of their values, where a log has one row for each tag and time."""
+    if any(name and (name.isdecimal() or _named(columns, tidy(name))) for name in wanted.values()):
+        return None
+    rest = [column for column in columns if column not in time]
+    texts = [column for column in rest if column.kind == "text"]
+    numbers = [column for column in rest if column.kind == "number"]
+    tags = [column for column in texts if _TAG_WORDS.intersection(words(column.name))] or texts
+    values = [column for column in rest if _VALUE_WORDS.issuperset(words(column.name) or [""])]
+    values = [column for column in values if column in numbers] or values or (numbers if any(wanted.values()) else [])
+    return (tags[0], values[0]) if tags and len(values) == 1 and tags[0] != values[0] else None
 
 
 def _role_of(column: Column) -> str | None:

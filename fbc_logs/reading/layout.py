@@ -8,7 +8,8 @@ from itertools import chain, islice
 
 from fbc_envs.errors import InputError
 from fbc_logs.reading.cells import decimal_mark, is_stamp, is_value, tidy
-from fbc_logs.reading.rows import SAMPLE_ROWS, Row, Rows
+from fbc_logs.reading.limits import SAMPLE_ROWS
+from fbc_logs.reading.rows import Row, Rows
 
 _BRACKETED = re.compile(r"(.*?) ?[(\[]([^()\[\]]*)[)\]]")
 _UNIT = re.compile(
@@ -62,7 +63,9 @@ def find_table(source: Rows) -> Table:
     headers, units = _header(sample[:first], valued, source.spaced)
     width = max(width, len(headers))
     kinds += ["text"] * (width - len(kinds))
-    columns = tuple(_column(index, _cell(headers, index), _cell(units, index), kinds[index]) for index in range(width))
+    columns = tuple(
+        new_column(index, _cell(headers, index), _cell(units, index), kinds[index]) for index in range(width)
+    )
     decimal = decimal_mark(cells[index] for cells in typical for index in valued)
     return Table(columns, chain(sample[first:], source.rows), decimal)
 
@@ -125,7 +128,8 @@ def _are_units(cells: list[str]) -> bool:
     return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells)
 
 
-def _column(index: int, header: str, unit: str, kind: str) -> Column:
+def new_column(index: int, header: str, unit: str, kind: str) -> Column:
+    """A column whose unit is in brackets after its name, or else is `unit`."""
     header, unit = (" ".join(_UNPRINTABLE.sub(" ", text).split()) for text in (header, unit))
     match = _BRACKETED.fullmatch(header) if len(header) < 200 else None
     if match and match[1]:

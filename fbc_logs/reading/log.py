@@ -1,26 +1,30 @@
 """Reads a log into seconds and signals, and accounts for every row that it leaves out."""
 
+import os
 import re
 from array import array
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from fbc_envs.errors import InputError
+from fbc_envs.files import PathLike
 from fbc_logs.reading.cells import tidy, to_numbers
-from fbc_logs.reading.columns import signal_columns, time_candidates, time_columns
-from fbc_logs.reading.layout import Column, Table, find_table
+from fbc_logs.reading.columns import signal_columns, tag_columns, time_candidates, time_columns
+from fbc_logs.reading.layout import Column, Table, find_table, new_column
+from fbc_logs.reading.limits import MIN_ROWS
 from fbc_logs.reading.options import LogOptions
+from fbc_logs.reading.order import in_order, irregularities, usual_period
 from fbc_logs.reading.rows import open_rows
-from fbc_logs.reading.times import join_stamps, to_seconds
+from fbc_logs.reading.sheets import frame_header
+from fbc_logs.reading.times import join_stamps, to_seconds, unit_doubt
 
-MIN_ROWS = 20
-GAP = 5.0  # an interval this many times the usual one is a gap
+_SPARSE = 0.2  # with this share of blank cells, a column is logged now and then rather than damaged
 _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|avg|min(imum)?|max(imum)?", re.IGNORECASE)
 
 
@@ -31,6 +35,8 @@ class Signal:
     name: str
     unit: str
     values: NDArray[np.float64]
+    logged: NDArray[np.bool_]
+    """The rows that give a value; in the others the last one is held."""
 
     @property
     def label(self) -> str:
@@ -52,6 +58,7 @@ class Log:
         dropped: How many rows of data were left out.
         notes: How the file was understood.
         warnings: What was wrong with it.
+        unit_doubt: The one among those that says that the time may not be in seconds, or None.
     """
 
     name: str
@@ -63,92 +70,150 @@ class Log:
     dropped: int
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    unit_doubt: str | None
 
     def distinct(self) -> "Log":
         """The log with only the last row of each instant."""
         last = np.append(np.diff(self.time) > 0, True)
         if last.all():
             return self
-        signals = {role: replace(signal, values=signal.values[last]) for role, signal in self.signals.items()}
+        firsts = np.flatnonzero(np.append(True, last[:-1]))
+        signals = {
+            role: replace(signal, values=signal.values[last], logged=np.logical_or.reduceat(signal.logged, firsts))
+            for role, signal in self.signals.items()
+        }
         stamps = list(compress(self.stamps, last))
         return replace(self, time=self.time[last], signals=signals, lines=self.lines[last], stamps=stamps)
 
 
-def read_log(path: str | PathLike[str], options: LogOptions | None = None, **columns: str | None) -> Log:
-    """Reads the time and some signals from a CSV, TSV, space-separated or xlsx file.
+def read_log(source: PathLike | pd.DataFrame, options: LogOptions | None = None, **columns: Hashable) -> Log:
+    """Reads the time and some signals from a text file, an xlsx workbook or a DataFrame.
 
     Args:
-        path: The file.
-        options: How to read it, where the file leaves a doubt.
-        **columns: For each of the roles `input`, `output` and `setpoint` that is wanted, the
-            column's name or 1-based number, or None to take the evident one.
+        source: The file or the frame.
+        options: How to read it, where it leaves a doubt.
+        **columns: For each role that is wanted, such as `input`, `output` and `setpoint`, the
+            column's or the tag's name, its 1-based number, or None to take the evident one.
 
     Raises:
-        InputError: The file cannot be read, or can be read in more than one way.
+        InputError: The log cannot be read, or can be read in more than one way.
     """
-    path = Path(path)
+    options, labels = options or LogOptions(), []
+    if isinstance(source, pd.DataFrame):
+        name = where = "DataFrame"
+        labels = list(source.columns)
+    elif isinstance(source, str | os.PathLike):
+        source = Path(source)
+        # A name that is not Unicode could be neither printed nor stored.
+        name, where = (os.fsencode(each).decode(errors="replace") for each in (source.name, source))
+    else:
+        raise InputError(f"a log is a path or a DataFrame, not a {type(source).__name__}")
+
+    def spelled(given: Hashable) -> str | None:
+        return None if given is None else frame_header(given) if given in labels else str(given)
+
     try:
-        return _read(path, options or LogOptions(), columns)
+        wanted = {role: spelled(given) for role, given in columns.items()}
+        return _read(source, name, replace(options, time=spelled(options.time)), wanted)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{where}: {error}") from None
     except (OSError, UnicodeError) as error:
-        raise InputError(f"{path}: the file cannot be read ({error}).") from error
+        raise InputError(f"{where}: the file cannot be read ({error}).") from error
 
 
-def _read(path: Path, options: LogOptions, wanted: Mapping[str, str | None]) -> Log:
+def _read(path: Path | pd.DataFrame, name: str, options: LogOptions, wanted: Mapping[str, str | None]) -> Log:
     with open_rows(path, options) as source:
         table = find_table(source)
-        clock = [] if options.period else time_columns(table.columns, options.time)
-        chosen = signal_columns(table.columns, wanted, clock)
-        lines, cells, misshapen = _collect(table, [*clock, *chosen.values()], source.spaced)
-    notes = [*source.notes, _columns_note(table, clock, chosen, options)]
-    problems = dict.fromkeys(misshapen[:1], "is not a row of this table")
+        clock = [] if options.period else time_columns(table.columns, options.time or ("1" if source.timed else None))
+        tagged = tag_columns(table.columns, wanted, clock) if clock else None
+        chosen = {} if tagged else signal_columns(table.columns, wanted, clock)
+        lines, cells, misshapen = _collect(table, [*clock, *(tagged or chosen.values())], source.spaced)
+    stamps = join_stamps(clock, [cells.pop(column) for column in clock]) if clock else []
     usable = ~np.isin(lines, misshapen)
+    if tagged:
+        chosen, texts, present = _by_tag(*(cells.pop(column) for column in tagged), wanted)
+    else:
+        texts, present = {role: cells.pop(column) for role, column in chosen.items()}, {}
+    notes = [*source.notes, _columns_note(table, clock, chosen, options, "tag" if tagged else "column")]
+    problems = dict.fromkeys(misshapen[:1], "is not a row of this table")
 
-    def exclude(values: NDArray[np.float64], texts: list[str], column: Column) -> None:
-        bad = np.isnan(values)
+    def exclude(bad: NDArray[np.bool_], cells: list[str], column: Column) -> None:
         if (bad & usable).any():
             row = int(np.argmax(bad & usable))
-            problems[lines[row]] = f"has {texts[row][:40]!r} in column {column}"
+            problems[lines[row]] = (
+                f"has {cells[row][:40]!r} in {'tag' if tagged and column not in clock else 'column'} {column}"
+            )
         usable[bad] = False
 
-    stamps: list[str] = []
     if options.period:
         time = options.period * np.arange(len(lines), dtype=np.float64)
     else:
-        stamps = join_stamps(clock, [cells.pop(column) for column in dict.fromkeys(clock)])
         time, time_notes = to_seconds(clock, stamps, lines, options, table.decimal)
         notes += time_notes
-        exclude(time, stamps, clock[0])
+        exclude(np.isnan(time), stamps, clock[0])
     signals = {}
     for role, column in chosen.items():
-        values, typed_unit = to_numbers(cells[column], lines, options.decimal, table.decimal)
-        exclude(values, cells.pop(column), column)
-        signals[role] = Signal(column.name, column.unit or typed_unit, values)
-
-    kept = np.flatnonzero(usable)
-    dropped = len(lines) - kept.size
-    warnings = []
+        values, typed_unit = to_numbers(texts[role], lines, options.decimal, table.decimal)
+        logged = present[role] if tagged else _logged(texts[role], values)
+        exclude(np.isnan(values) & logged, texts.pop(role), column)
+        signals[role] = Signal(column.name, column.unit or typed_unit, values, logged)
+    dropped, warnings = len(lines) - int(usable.sum()), []
     if dropped:
         examples = "; ".join(f"line {line} {what}" for line, what in sorted(problems.items()))
         warnings.append(f"Dropped {dropped:,} of {len(lines):,} rows: {examples}.")
-    if kept.size < MIN_ROWS:
+
+    # Each tag keeps its own order, and the tags may follow one another.
+    given = [usable & signal.logged for signal in signals.values()]
+    series = given if tagged else [np.any(given, axis=0) if given else usable]
+    ordered = [in_order(np.flatnonzero(each), time, lines, stamps) for each in series]
+    notes += dict.fromkeys(note for _, said in ordered for note in said)
+    rows = np.concatenate([each for each, _ in ordered])
+    rows = rows[np.argsort(time[rows], kind="stable")]
+    held = pd.DataFrame({role: signal.values[rows] for role, signal in signals.items()}, index=rows).ffill()
+    if tagged:  # The tags of the first instant belong together, whichever comes first.
+        held = held.fillna(held.groupby(time[rows]).bfill())
+    held = held.dropna()
+    rows = held.index.to_numpy()
+    signals = {role: replace(s, values=np.array(held[role]), logged=s.logged[rows]) for role, s in signals.items()}
+    readings = rows[signals["output"].logged] if "output" in signals else rows
+    if readings.size < MIN_ROWS:
         raise InputError(
-            f"too few rows: {kept.size} usable in lines {lines[0]} to {lines[-1]}, and at least "
+            f"too few rows: {readings.size} usable in lines {lines[0]} to {lines[-1]}, and at least "
             f"{MIN_ROWS} are needed. {' '.join(warnings)}".strip()
         )
-    kept_lines = np.asarray(lines)[kept]
-    time = time[kept] - time[kept[0]]
-    stamps = [stamps[row] for row in kept] if stamps and dropped else stamps
-    period = _check_order(time, kept_lines, stamps)
-    warnings += _irregularities(time, kept_lines, period)
-    signals = {role: replace(s, values=s.values[kept]) for role, s in signals.items()}
-    return Log(path.name, time, signals, kept_lines, stamps, period, dropped, tuple(notes), tuple(warnings))
+    if sparse := [repr(signal.name) for signal in signals.values() if not signal.logged.all() and not tagged]:
+        notes.append(f"Where {' or '.join(sparse)} is blank, its last value is held.")
+    period = usual_period(time[readings], lines[readings])
+    doubt = unit_doubt(notes, period)
+    warnings += [*irregularities(time[readings], lines[readings], period), *filter(None, [doubt])]
+    stamps = [stamps[row] for row in rows.tolist()] if stamps else stamps
+    seconds = time[rows] - time[rows[0]]
+    log = Log(name, seconds, signals, lines[rows], stamps, period, dropped, tuple(notes), tuple(warnings), doubt)
+    return log.distinct() if tagged else log
+
+
+def _logged(cells: list[str], values: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """The rows in which a column should have a value: all of them, unless it is often blank."""
+    logged = np.ones(len(cells), dtype=np.bool_)
+    blank = [row for row in np.flatnonzero(np.isnan(values)).tolist() if not cells[row].strip()]
+    logged[blank] = not _SPARSE * len(cells) < len(blank) < len(cells)
+    return logged
+
+
+def _by_tag(
+    tags: list[str], cells: list[str], wanted: Mapping[str, str | None]
+) -> tuple[dict[str, Column], dict[str, list[str]], dict[str, NDArray[np.bool_]]]:
+    """For each role: its tag as a column, that column's cells, and the rows that belong to it."""
+    codes, names = pd.factorize(np.array([tidy(tag) for tag in tags], dtype=object))
+    chosen = signal_columns([new_column(code, name, "", "number") for code, name in enumerate(names)], wanted, [])
+    present = {role: codes == column.index for role, column in chosen.items()}
+    values = np.array(cells, dtype=object)
+    return chosen, {role: np.where(rows, values, "").tolist() for role, rows in present.items()}, present
 
 
 def _collect(
     table: Table, columns: Sequence[Column], spaced: bool
-) -> tuple[Sequence[int], dict[Column, list[str]], list[int]]:
+) -> tuple[NDArray[np.int64], dict[Column, list[str]], list[int]]:
     """The line and the chosen cells of every row, and the lines whose cells are out of place."""
     if len(set(columns)) < len(columns):
         raise InputError("--time names a column twice.")
@@ -171,54 +236,16 @@ def _collect(
         last = row
     if last and _SUMMARY.fullmatch(tidy(last[0]).rstrip(":")):
         misshapen.append(lines[-1])
-    return lines, cells, misshapen
+    return np.asarray(lines), cells, misshapen
 
 
-def _columns_note(table: Table, clock: Sequence[Column], chosen: Mapping[str, Column], options: LogOptions) -> str:
+def _columns_note(
+    table: Table, clock: Sequence[Column], chosen: Mapping[str, Column], options: LogOptions, kind: str
+) -> str:
     time = "column " + " + ".join(map(str, clock))
     if options.period:
         unused = time_candidates(table.columns)
         time = f"one row every {options.period:g} s"
         time += f", not column {unused[0]}" if unused else ""
-    roles = "".join(f"; {role}: column {column}" for role, column in chosen.items())
+    roles = "".join(f"; {role}: {kind} {column}" for role, column in chosen.items())
     return f"Time: {time}{roles}."
-
-
-def _check_order(time: NDArray[np.float64], lines: NDArray[np.int64], stamps: Sequence[str]) -> float:
-    """The usual interval, once the time is known to advance."""
-    steps = np.diff(time)
-    if (steps < 0).any():
-        row = int(np.argmax(steps < 0)) + 1
-        if (steps <= 0).all():
-            advice = "The newest row comes first; sort the rows by time."
-        elif 3000 < -steps[row - 1] <= 3600:
-            advice = "If the clocks went back, export the log in UTC, or give --period."
-        else:
-            advice = "Split the log there, or sort it."
-        raise InputError(
-            f"time runs backwards at line {lines[row]}: {stamps[row].strip()!r} follows "
-            f"{stamps[row - 1].strip()!r}. {advice}"
-        )
-    # Two rows to a stamp may be a logger that writes before and after each change; more is not.
-    if np.count_nonzero(steps) + 1 < max(MIN_ROWS, 0.4 * time.size):
-        row = int(np.argmax(steps == 0)) + 1
-        raise InputError(
-            f"most rows repeat the time before them, first at line {lines[row]}, so the stamps "
-            "are coarser than the sampling. Give --period in place of --time."
-        )
-    return float(np.median(steps[steps > 0]))
-
-
-def _irregularities(time: NDArray[np.float64], lines: NDArray[np.int64], period: float) -> list[str]:
-    steps = np.diff(time)
-    found = []
-    if (repeats := np.flatnonzero(steps == 0)).size:
-        found.append(
-            f"{repeats.size:,} row(s) repeat the time before them, first at line "
-            f"{lines[repeats[0] + 1]}; the last row of each instant counts."
-        )
-    if gaps := np.count_nonzero(steps > GAP * period):
-        found.append(
-            f"{gaps:,} gap(s) in time; the longest, {steps.max():g} s, ends at line {lines[np.argmax(steps) + 1]}."
-        )
-    return found

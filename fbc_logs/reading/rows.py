@@ -1,25 +1,23 @@
-"""Opens a text file or a workbook as numbered rows of text cells."""
+"""Opens a text file, a workbook or a DataFrame as numbered rows of text cells."""
 
 import csv
-import datetime
 import re
-import warnings
-import zipfile
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 from pathlib import Path
-from typing import Any
+
+import pandas as pd
 
 from fbc_envs.errors import InputError
 from fbc_logs.reading.cells import is_value
 from fbc_logs.reading.encoding import find_encoding
+from fbc_logs.reading.limits import SAMPLE_ROWS, check_row_count, check_size
 from fbc_logs.reading.options import LogOptions
+from fbc_logs.reading.pairs import holds_pairs, pair_rows
+from fbc_logs.reading.sheets import frame_rows, workbook_rows
 
-MAX_BYTES = 1_000_000_000
-MAX_ROWS = 10_000_000
-SAMPLE_ROWS = 400
 _HEAD_BYTES = 1 << 18
 
 Row = tuple[int, list[str]]
@@ -40,53 +38,60 @@ class Rows:
     """A file's rows with their line numbers.
 
     `spaced` marks cells that only white space separates, where a missing cell shifts the rest.
+    `timed` says that the format itself puts the time in the first column.
     """
 
     rows: Iterator[Row]
     spaced: bool = False
     notes: tuple[str, ...] = ()
+    timed: bool = False
 
 
 @contextmanager
-def open_rows(path: Path, options: LogOptions) -> Iterator[Rows]:
+def open_rows(path: Path | pd.DataFrame, options: LogOptions) -> Iterator[Rows]:
     """Streams the rows of `path`; the content, not the file name, decides the format."""
+    if not isinstance(path, Path):
+        yield Rows(frame_rows(path))
+        return
     if not path.is_file():
         raise InputError("this is not a file." if path.exists() else "there is no such file.")
-    _check_size(path.stat().st_size, "the file")
+    check_size(path.stat().st_size, "the file")
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old .xls or a locked workbook. Save it as xlsx or CSV.")
     if head.startswith(b"PK\x03\x04"):
-        with closing(_workbook_rows(path, options.sheet)) as rows:
+        with closing(workbook_rows(path, options.sheet)) as rows:
             yield Rows(rows)
         return
     encoding, guessed = find_encoding(head, options.encoding)
     notes = (f"The text is not Unicode; read as {encoding} (--encoding sets it).",) * guessed
-    _check_row_count(path)
+    check_row_count(path)
     with path.open(encoding=encoding, errors="replace") as text:
         lines = (line.replace("\0", "") for line in text)
+        # A firmware's log opens with pages of its configuration, so named values are looked for further down.
+        opening = head.decode(encoding, errors="replace").replace("\0", "").splitlines()[:-1]
+        if holds_pairs(opening):
+            named, timed = pair_rows(opening, lines)
+            yield Rows(named, notes=notes, timed=timed)
+            return
         sample = list(islice(lines, SAMPLE_ROWS))
         delimiter = _find_delimiter(sample)
-        yield Rows(_split(chain(sample, lines), delimiter), delimiter is None, notes)
+        split = _split(chain(sample, lines), delimiter)
+        labview = bool(sample) and sample[0].startswith("LabVIEW Measurement")
+        yield Rows(_after_labview_header(split) if labview else split, delimiter is None, notes, timed=labview)
 
 
-def _check_size(size: int, what: str) -> None:
-    if size > MAX_BYTES:
-        raise InputError(
-            f"{what} holds {size / 1e6:,.0f} MB, over the limit of {MAX_BYTES / 1e6:,.0f} MB. "
-            "Export fewer columns or a shorter span."
-        )
-
-
-def _check_row_count(path: Path) -> None:
-    feeds = returns = 0
-    with path.open("rb") as file:
-        while block := file.read(1 << 22):
-            feeds += block.count(b"\n")
-            returns += 0 if feeds else block.count(b"\r")
-            if max(feeds, returns) > MAX_ROWS:
-                raise InputError(f"the file is over the limit of {MAX_ROWS:,} lines. Export a shorter span.")
+def _after_labview_header(rows: Iterator[Row]) -> Iterator[Row]:
+    """The row of names, with the units that the header gave, and the data."""
+    units = [""]
+    for line, cells in rows:
+        if cells[:1] == ["Y_Unit_Label"]:
+            units = cells
+        elif cells[:1] == ["X_Value"]:
+            named = zip_longest(cells, ["s", *units[1 : len(cells)]])
+            yield line, [f"{name} ({unit})" if unit else name for name, unit in named]
+            yield from rows
 
 
 def _find_delimiter(sample: list[str]) -> str | None:
@@ -131,46 +136,3 @@ def _split(lines: Iterable[str], delimiter: str | None) -> Iterator[Row]:
 def _holds_rows(cells: list[str], delimiter: str) -> bool:
     continued = (line for cell in cells for line in cell.split("\n")[1:])
     return any(sum(map(is_value, line.split(delimiter))) >= 2 for line in continued)
-
-
-def _workbook_rows(path: Path, sheet: str | None) -> Generator[Row, None, None]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            _check_size(sum(item.file_size for item in archive.infolist()), "unpacked, the file")
-        with path.open("rb") as file:
-            with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-                book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            for number, row in enumerate(_sheet(book, sheet).iter_rows(values_only=True), 1):
-                yield number, [_as_text(cell) for cell in row]
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever zip or XML error it meets
-        raise InputError(f"this archive is not a readable xlsx workbook ({error}).") from error
-
-
-def _sheet(book: Any, name: str | None) -> Any:
-    filled = []
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()  # some writers declare a size that hides most rows
-        rows = sheet.iter_rows(max_row=SAMPLE_ROWS, values_only=True)
-        if any(sum(is_value(_as_text(cell)) for cell in row) >= 2 for row in rows):
-            filled.append(sheet)
-    if not filled:
-        raise InputError("no sheet of the workbook has rows of data.")
-    chosen = [s for s in filled if name is None or s.title.casefold() == name.casefold()]
-    if len(chosen) != 1:
-        problem = "several sheets hold data" if chosen else f"no sheet of data is named {name!r}"
-        choices = ", ".join(repr(sheet.title) for sheet in filled)
-        raise InputError(f"{problem}. Choose with --sheet: {choices}.")
-    return chosen[0]
-
-
-def _as_text(cell: object) -> str:
-    if cell is None:
-        return ""
-    if isinstance(cell, datetime.timedelta):
-        minutes, seconds = divmod(cell.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    return str(cell)

@@ -5,10 +5,11 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from fbc_envs.errors import InputError
-from fbc_logs.reading.cells import tidy
+from fbc_logs.reading.cells import is_stamp, tidy
 from fbc_logs.reading.options import DATE_ORDERS, SECONDS_PER
 
 _DAY = SECONDS_PER["d"]
@@ -18,16 +19,21 @@ _CLOCK = re.compile(
     r"(?:[.,:](?P<fraction>\d+))?(?: ?(?P<half>[AaPp])\.?[Mm]\b\.?)?"
     r"(?: ?(?:UTC|GMT)?(?P<sign>[+-])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?(?![-\d]))?"
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
 _COMPACT = re.compile(r"(\d{8})[T_ -]?(\d\d)(\d\d)(\d\d)(?!\d)")
 
 
 def stamps_to_seconds(
-    cells: Sequence[str], lines: Sequence[int], date_order: str | None, unit: str | None
+    cells: Sequence[str], lines: NDArray[np.int64], date_order: str | None, unit: str | None
 ) -> tuple[NDArray[np.float64], list[str]]:
     """Seconds from an arbitrary origin, NaN where unreadable, and notes on how they were read.
 
     `unit` is that of the last field of a bare time such as 12:30.
     """
+    if _ISO.match(cells[len(cells) // 2]):
+        moments = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
+        if not any(is_stamp(cells[row]) for row in np.flatnonzero(moments.isna())):
+            return np.array((moments - moments.min()).total_seconds()), []
     clock = np.full(len(cells), np.nan)
     date_of_row = np.zeros(len(cells), dtype=np.intp)
     dates: dict[str, int] = {}
@@ -90,7 +96,7 @@ def _unwrapped(clock: NDArray[np.float64], cycle: float) -> tuple[NDArray[np.flo
 
 
 def _days(
-    dates: list[str], date_of_row: NDArray[np.intp], lines: Sequence[int], stated: str | None
+    dates: list[str], date_of_row: NDArray[np.intp], lines: NDArray[np.int64], stated: str | None
 ) -> tuple[NDArray[np.float64], list[str]]:
     """The day number of each row, under the one order of day, month and year that fits."""
     readings = {

@@ -26,6 +26,7 @@ _UNIT_SPELLINGS = {
 _EPOCH = (1e9, 4e9)
 # A spreadsheet counts days from 1900; these are the years 1982 to 2091.
 _SERIAL_DAYS = (30_000, 70_000)
+_TAKEN_AS_SECONDS = "The time has no unit and is read as seconds (--time-unit sets it)."
 
 
 def join_stamps(columns: Sequence[Column], cells: Sequence[list[str]]) -> list[str]:
@@ -47,7 +48,7 @@ def join_stamps(columns: Sequence[Column], cells: Sequence[list[str]]) -> list[s
 def to_seconds(
     columns: Sequence[Column],
     stamps: list[str],
-    lines: Sequence[int],
+    lines: NDArray[np.int64],
     options: LogOptions,
     decimal: str | None,
 ) -> tuple[NDArray[np.float64], list[str]]:
@@ -98,4 +99,15 @@ def _unit_by_size(known: NDArray[np.float64], label: str, column: Column) -> tup
             f"the times in column {column}, such as {known[0]}, may be spreadsheet dates or "
             "seconds. Give --time-unit d or --time-unit s."
         )
-    return "s", "The time has no unit and is read as seconds (--time-unit sets it)."
+    return "s", _TAKEN_AS_SECONDS
+
+
+def unit_doubt(notes: Sequence[str], period: float) -> str | None:
+    """A warning where a time without a unit was read as seconds, but steps as a counter of milliseconds would."""
+    whole_minutes = period % 60 == 0 and period % 500 != 0
+    if _TAKEN_AS_SECONDS not in notes or period < 50 or whole_minutes:
+        return None
+    return (
+        f"The time has no unit and advances by {period:g} a row, which looks like milliseconds (ms). It is read as "
+        "seconds; give --time-unit ms or --time-unit s."
+    )

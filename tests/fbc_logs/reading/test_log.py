@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fbc_envs import InputError
-from fbc_logs.reading import LogOptions, read_log, rows
+from fbc_logs.reading import LogOptions, limits, read_log
 
 COUNT = 40
 TIME = 5.0 * np.arange(COUNT)
@@ -191,7 +191,6 @@ REFUSED = {
     "header alone": (HEADER, {}, "no rows of data"),
     "few rows": ("\n".join([HEADER, *BODY[:5]]), {}, "too few rows: 5 usable in lines 2 to 6"),
     "backwards": (with_row(7, "3,15.5,1877"), {}, "backwards at line 9: '3' follows '30'"),
-    "newest first": ("\n".join([HEADER, *BODY[::-1]]), {}, "newest row comes first"),
     "coarse stamps": (stamped("Time", [f"{m:%Y-%m-%d %H:%M}" for m in MOMENTS]), {}, "coarser.*--period"),
     "day or month": (
         stamped("Time", [f"{moment:%d/%m/%Y %H:%M:%S}" for moment in FEBRUARY]),
@@ -230,10 +229,10 @@ def test_an_option_settles_each_doubt(read):
 
 def test_a_file_over_a_limit_is_refused_before_it_is_parsed(tmp_path):
     with (path := tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(rows.MAX_BYTES + 1)
+        file.truncate(limits.MAX_BYTES + 1)
     with pytest.raises(InputError, match="limit of 1,000 MB"):
         read_log(path)
-    path.write_bytes(b"\n" * (rows.MAX_ROWS + 1))
+    path.write_bytes(b"\n" * (limits.MAX_ROWS + 1))
     with pytest.raises(InputError, match="limit of 10,000,000 lines"):
         read_log(path)
 

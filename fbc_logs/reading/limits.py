@@ -1,0 +1,28 @@
+"""How much the reader takes, and how much of it it looks at to learn the layout."""
+
+from pathlib import Path
+
+from fbc_envs.errors import InputError
+
+MAX_BYTES = 1_000_000_000
+MAX_ROWS = 10_000_000
+MIN_ROWS = 20
+SAMPLE_ROWS = 400
+
+
+def check_size(size: int, what: str) -> None:
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{what} holds {size / 1e6:,.0f} MB, over the limit of {MAX_BYTES / 1e6:,.0f} MB. "
+            "Export fewer columns or a shorter span."
+        )
+
+
+def check_row_count(path: Path) -> None:
+    feeds = returns = 0
+    with path.open("rb") as file:
+        while block := file.read(1 << 22):
+            feeds += block.count(b"\n")
+            returns += 0 if feeds else block.count(b"\r")
+            if max(feeds, returns) > MAX_ROWS:
+                raise InputError(f"the file is over the limit of {MAX_ROWS:,} lines. Export a shorter span.")
