@@ -16,12 +16,14 @@ def command(out: Out = DEFAULT_OUT, json: Json = False) -> None:
     from fbc_cli.pages.page import Section, write_page
     from leaderboards.papers.check import VERDICTS
 
-    papers = []
+    papers, sections = [], []
     with progress("papers") as advance:
         for done, name in enumerate(PAPERS):
             advance(done, len(PAPERS))
-            papers.append(importlib.import_module(f"leaderboards.papers.{name}").reproduce())
-    sections = [Section(each.paper, [each.table(), *each.figures]) for each in papers]
+            paper = importlib.import_module(f"leaderboards.papers.{name}").reproduce()
+            figures = importlib.import_module(f"fbc_cli.pages.papers.{name}").figures(paper.data)
+            papers.append(paper)
+            sections.append(Section(paper.paper, [paper.table(), *figures]))
     page = write_page(out / "reproduce.html", "The papers, reproduced", [Section("Verdicts", [VERDICTS]), *sections])
     if json:
         checks = [{"paper": each.paper, **vars(row), "verdict": row.verdict} for each in papers for row in each.checks]

@@ -1,18 +1,16 @@
 """Falconi et al.: Tables 2 and 3, the printed matrices, and Fig. 8-9."""
 
+from typing import NamedTuple
+
 import numpy as np
-import plotly.graph_objects as go
-from plotly.subplots import make_subplots
 
 import baselines
-from fbc_cli.pages.page import PALETTE
 from fbc_envs.evaluation import evaluate
 from fbc_envs.linear import linearize
 from fbc_envs.plants.incinerator.parameters import IncineratorParameters
 from fbc_envs.registry import make_task
 from fbc_envs.runtime.records import Array
-from fbc_envs.tasks.incinerator_loops import STEAM_DISTURBANCE
-from leaderboards.papers.check import Check, Kind, Reproduction
+from leaderboards.papers.check import Check, Reproduction, adopted, near, not_modelled
 
 EPISODES = 200
 # Table 3: (mean, standard deviation) as simulated and as measured.
@@ -21,10 +19,24 @@ TABLE_3 = {
     "steam": ("steam (t/h)", (100.0, 5.0), (95.0, 8.0)),
 }
 PLANTS = {"printed linear model": "IncineratorLinear", "nonlinear plant": "Incinerator"}
+UNCOMPARED = (
+    not_modelled("Table 3, error of the simulation against the plant", "3 ± 2 % for the arch, 5 ± 6 % for steam"),
+    not_modelled("Fig. 5, relative error of the arch temperature", "against the real plant's record"),
+    not_modelled("Fig. 6, relative error of the steam", "against the real plant's record"),
+    not_modelled("Fig. 2, the boiler's separator", "a drawing"),
+    adopted("Table 1, types of combustion", "named by the sign of the excess air", "the excess is never negative"),
+    adopted("Fig. 1, the incinerator", "a drawing", "the plant incinerator"),
+    adopted("Fig. 3, the waste bed", "a drawing", "equations 1 and 2, with one cell"),
+    adopted("Fig. 4, the combustion cycle", "a drawing", "the flame's enthalpy balance"),
+    adopted("Fig. 7, state feedback with an integral loop", "a block diagram", "the controller lqr"),
+)
 
 
-def _near(item: str, published: float, ours: float, kind: Kind, tolerance: float) -> Check:
-    return Check(item, published, float(f"{ours:.4g}"), kind, bool(abs(ours - published) <= tolerance))
+class Data(NamedTuple):
+    at_constant_flows: dict[str, Array]
+    """All values of each signal of Table 3."""
+    responses: dict[str, dict[str, Array]]
+    """For each of `PLANTS`: `time`, and the deviations of `steam`, `primary_air` and `hp_air`."""
 
 
 def _waste() -> list[Check]:
@@ -32,53 +44,35 @@ def _waste() -> list[Check]:
     dry_gas = furnace.stoichiometric_dry_gas
     volumes = {"air": (3.9, furnace.stoichiometric_air), "dry gas": (3.8, dry_gas)}
     volumes["wet gas"] = (4.4, dry_gas + furnace.water_yield)
-    return [_near(f"Table 2, stoichiometric {name} (Nm³/kg)", *pair, "match", 0.05) for name, pair in volumes.items()]
+    return [near(f"Table 2, stoichiometric {name} (Nm³/kg)", *pair, "match", 0.05) for name, pair in volumes.items()]
 
 
-def _spread() -> tuple[list[Check], go.Figure]:
-    run = evaluate(baselines.make("hold", "Incinerator"), "Incinerator", episodes=EPISODES, record=EPISODES)
-    checks, figure = [], make_subplots(1, 2)
-    for column, (signal, (title, simulated, measured)) in enumerate(TABLE_3.items(), 1):
-        values = run.trajectories[signal][np.isfinite(run.trajectories[signal])]
-        mean, deviation = values.mean(), values.std()
-        inside = bool(abs(mean - measured[0]) < measured[1])
-        checks += [
-            _near(f"Table 3, simulated {title}, mean", simulated[0], mean, "calibration", simulated[1] / 5),
-            _near(f"Table 3, simulated {title}, deviation", simulated[1], deviation, "calibration", simulated[1] / 8),
-            Check(
-                f"Table 3, measured {title}",
-                "{:g} ± {:g}".format(*measured),
-                f"{mean:.0f} ± {deviation:.1f}",
-                "likeness",
-                inside,
-            ),
-        ]
-        density, edges = np.histogram(values, 40, density=True)
-        middles = (edges[1:] + edges[:-1]) / 2
-        figure.add_bar(
-            x=middles, y=density, name="ours", marker_color=PALETTE[5], showlegend=column == 1, row=1, col=column
-        )
-        printed = {"paper, simulated": simulated, "paper, measured": measured}
-        for place, (name, (centre, width)) in enumerate(printed.items(), 1):
-            style = {"marker_color": PALETTE[place], "showlegend": column == 1, "error_x": {"array": [width]}}
-            figure.add_scatter(
-                x=[centre], y=[density.max() * (1 + place / 10)], name=name, mode="markers", row=1, col=column, **style
-            )
-        figure.update_xaxes(title=title, col=column)
-    figure.update_yaxes(title="density", col=1)
-    return checks, figure.update_layout(title="Table 3: constant flows and wandering waste; mean ± deviation")
+def _spread(signal: str, values: Array) -> list[Check]:
+    (title, simulated, measured), mean, deviation = TABLE_3[signal], values.mean(), values.std()
+    return [
+        near(f"Table 3, simulated {title}, mean", simulated[0], mean, "calibration", simulated[1] / 5),
+        near(f"Table 3, simulated {title}, deviation", simulated[1], deviation, "calibration", simulated[1] / 8),
+        Check(
+            f"Table 3, measured {title}",
+            "{:g} ± {:g}".format(*measured),
+            f"{mean:.0f} ± {deviation:.1f}",
+            "likeness",
+            abs(mean - measured[0]) <= measured[1] and abs(deviation - measured[1]) <= measured[1] / 4,
+            f"mean ±{measured[1]:g}, deviation ±{measured[1] / 4:g}",
+        ),
+    ]
 
 
 def _matrices() -> list[Check]:
     printed, ours = linearize("incinerator-linear"), linearize("incinerator")
     checks = [
-        _near(f"Section 4.3, pole of {state} (1/s)", float(f"{pole:.5g}"), our_pole, "calibration", -0.01 * pole)
+        near(f"Section 4.3, pole of {state} (1/s)", float(f"{pole:.5g}"), our_pole, "calibration", -0.01 * pole)
         for state, pole, our_pole in zip(printed.states, printed.A.diagonal(), ours.A.diagonal(), strict=True)
     ]
     for air in ("primary_air", "hp_air"):
         entry, our_entry = (model.B[-1, model.inputs.index(air)] for model in (printed, ours))
         item = f"Section 4.3, B from {air} to the arch follows from the equations (K/Nm³)"
-        checks.append(_near(item, float(f"{entry:.6g}"), our_entry, "claim", 0.25 * abs(entry)))
+        checks.append(near(item, float(f"{entry:.6g}"), our_entry, "claim", 0.25 * abs(entry)))
     return checks
 
 
@@ -90,50 +84,47 @@ def _response(name: str) -> dict[str, Array]:
     return {"time": run["time"], "steam": (run["steam"] - run["steam_setpoint"]).ravel(), **airs}
 
 
-def _disturbance() -> tuple[list[Check], go.Figure]:
-    checks, figure = [], make_subplots(2, 2, shared_xaxes=True, column_titles=list(PLANTS), vertical_spacing=0.06)
-    for column, (plant, task) in enumerate(PLANTS.items(), 1):
-        run = _response(task)
-        offset, primary, hp = run["steam"][-1], run["primary_air"].max(), run["hp_air"].min()
-        moves = f"primary air up to {primary:+.2f}, HP air to {hp:+.2f} Nm³/s"
-        checks += [
-            Check(
-                f"Fig. 8, steam recovers, {plant}",
-                "no static error",
-                f"{abs(offset):.4f} t/h left",
-                "claim",
-                bool(abs(offset) < 0.01),
-            ),
-            Check(f"Fig. 9, the airs, {plant}", "they work together", moves, "likeness", bool(primary > -0.1 * hp > 0)),
-        ]
-        for signal, row, colour in (
-            ("steam", 1, PALETTE[6]),
-            ("primary_air", 2, PALETTE[0]),
-            ("hp_air", 2, PALETTE[1]),
-        ):
-            figure.add_scatter(
-                x=run["time"],
-                y=run[signal],
-                name=signal,
-                line_color=colour,
-                showlegend=column == 1,
-                row=row,
-                col=column,
-            )
-    figure.update_yaxes(title="steam error (t/h)", row=1, col=1).update_yaxes(title="air (Nm³/s)", row=2, col=1)
-    figure.update_xaxes(title="time (s)", row=2)
-    return checks, figure.update_layout(title=f"Fig. 8-9: the LQR after {STEAM_DISTURBANCE:g} t/h of steam", height=520)
+def _disturbance(plant: str, run: dict[str, Array]) -> list[Check]:
+    offset, primary, hp = abs(run["steam"][-1]), run["primary_air"].max(), run["hp_air"].min()
+    return [
+        Check(
+            f"Fig. 8, steam recovers, {plant}",
+            "no static error",
+            f"{offset:.4f} t/h left",
+            "claim",
+            offset < 0.01,
+            "under 0.01 t/h",
+        ),
+        Check(
+            f"Fig. 9, the airs, {plant}",
+            "they work together",
+            f"primary air up to {primary:+.2f}, HP air to {hp:+.2f} Nm³/s",
+            "likeness",
+            primary > -0.1 * hp > 0,
+            "primary air rises by over a tenth of the HP air's fall",
+        ),
+    ]
 
 
 def _separate_loops() -> Check:
     pi, lqr = (evaluate(baselines.make(name, "Incinerator"), "Incinerator").cost.mean() for name in ("pi", "lqr"))
     ours = f"separate PI loops cost {pi / lqr:.2f} times as much"
-    return Check(
-        "Section 5, one multivariable controller", "does better than separate loops", ours, "claim", bool(pi > lqr)
+    item = "Section 5, one multivariable controller"
+    return Check(item, "does better than separate loops", ours, "claim", pi > lqr, "over 1")
+
+
+def reproduce() -> Reproduction[Data]:
+    held = evaluate(baselines.make("hold", "Incinerator"), "Incinerator", episodes=EPISODES, record=EPISODES)
+    data = Data(
+        {signal: held.trajectories[signal][np.isfinite(held.trajectories[signal])] for signal in TABLE_3},
+        {plant: _response(task) for plant, task in PLANTS.items()},
     )
-
-
-def reproduce() -> Reproduction:
-    (spread, histogram), (disturbance, response) = _spread(), _disturbance()
-    checks = [*_waste(), *spread, *_matrices(), *disturbance, _separate_loops()]
-    return Reproduction("Falconi et al.", checks, [histogram, response])
+    checks = [
+        *_waste(),
+        *(check for each in data.at_constant_flows.items() for check in _spread(*each)),
+        *_matrices(),
+        *(check for each in data.responses.items() for check in _disturbance(*each)),
+        _separate_loops(),
+        *UNCOMPARED,
+    ]
+    return Reproduction("Falconi et al.", checks, data)

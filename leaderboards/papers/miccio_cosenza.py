@@ -1,26 +1,27 @@
-"""Miccio and Cosenza: Table 3, Fig. 5-8 and 10-13, and whether their fuzzy PI beats a PI."""
+"""Miccio and Cosenza: Tables 1 and 3, Fig. 5-8 and 10-13, and whether their fuzzy PI beats a PI."""
 
 import tempfile
 import warnings
+from typing import NamedTuple
 
 import numpy as np
-import plotly.graph_objects as go
-from plotly.subplots import make_subplots
+from scipy.optimize import brentq
 
 from baselines.controller import Controller
 from baselines.loop.fuzzy import surface
-from fbc_cli.pages import charts
 from fbc_envs.evaluation import evaluate
 from fbc_envs.plants.solar_bed import BedParameters, SolarBed, heat_flows
 from fbc_envs.registry import make_task
+from fbc_envs.runtime.records import Array
 from fbc_envs.simulation import ModelRangeWarning, simulate
-from leaderboards.papers.check import Check, Kind, Reproduction
+from fbc_envs.task import Task
+from leaderboards.papers.check import Check, Reproduction, adopted, near
 from leaderboards.statistics import compare
 from tuning.studies.objective import Objective
-from tuning.studies.study import TRIALS, tune
+from tuning.studies.study import tune
 
 LOW_FUEL, HIGH_FUEL = 0.00028, 0.000417
-TUNING_EPISODES = 20
+TUNING_EPISODES, TRIALS, POLISH = 20, 100, 60
 TABLE_3 = {
     "air_in": 914.20,
     "fuel_in": 156.38,
@@ -37,123 +38,150 @@ CLOSED_LOOP = {
     "Fig. 12": ("SolarBedServo", "paper-random", "random set points"),
     "Fig. 13": ("SolarBedClouds", "paper", "irradiance from 750 to 0 W/m²"),
 }
+UNCOMPARED = (
+    adopted("Table 2, the model's parameters", "values and ranges", "used, with a minus for the gas's T² term"),
+    adopted("Table 4, the fuzzy sets", "Gaussian and triangular", "the controller fuzzy-pi"),
+    adopted("Table 5, the rule base", "nine rules", "the controller fuzzy-pi"),
+    adopted("Table 6, the fuzzy operators", "product and weighted average", "the controller fuzzy-pi"),
+    adopted("Fig. 1, the prototype", "a drawing", "the plant solar-bed, with the engine as a load"),
+    adopted("Fig. 2, the energy flows", "a drawing", "the terms of Table 3"),
+    adopted("Fig. 3, a fuzzy logic system", "a block diagram", "the controller fuzzy-pi"),
+    adopted("Fig. 4, the control loop", "a block diagram", "the solar bed's tasks"),
+    adopted("Fig. 9, the Sugeno system", "a drawing", "the controller fuzzy-pi"),
+)
+
+Curves = dict[str, tuple[Array, Array]]
+"""Abscissae and bed temperatures, by the curve's name."""
+
+
+class OpenLoop(NamedTuple):
+    by_load: Curves
+    by_sun: Curves
+    steady: Curves
+
+
+class Data(NamedTuple):
+    open_loop: OpenLoop
+    grid: Array
+    surfaces: dict[str, Array]
+    """(integral, error), both on `grid`."""
+    closed_loop: dict[str, tuple[Task, dict[str, dict[str, Array]]]]
+    """By title: the task, and each controller's trajectory."""
 
 
 def _steady(fuel: float, irradiance: float = 750.0, load: float = 9000.0) -> float:
     return SolarBed().rest(np.array([fuel, irradiance, load])).item()
 
 
-def _responses(
-    title: str, tests: dict[str, tuple[dict[str, float], dict[str, float]]]
-) -> tuple[go.Figure, list[float]]:
-    """Step tests by name, as (inputs at rest, step); and the time each takes to cover 95 % of its way."""
-    figure, settling = go.Figure(), []
-    for name, (inputs, step) in tests.items():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ModelRangeWarning)  # The paper's open-loop runs go far past any limit.
-            run = simulate("solar-bed", inputs=inputs, step=step, seconds=60_000, period=100)
-        temperature = run["bed_temperature"]
-        figure.add_scatter(x=run["time"], y=temperature, name=name)
-        left = np.abs(temperature - temperature[-1])
-        settling.append(float(run["time"][np.argmax(left <= 0.05 * left[0])]))
-    return figure.update_layout(title=title, xaxis_title="time (s)", yaxis_title="bed temperature (K)"), settling
+def _response(inputs: dict[str, float], **step: float) -> tuple[Array, Array]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ModelRangeWarning)  # The paper's open-loop runs go far past any limit.
+        run = simulate("solar-bed", inputs=inputs, step=step, seconds=60_000, period=100)
+    return run["time"], run["bed_temperature"]
 
 
-def _open_loop() -> tuple[list[Check], list[go.Figure]]:
+def _open_loop() -> OpenLoop:
+    fuels = np.linspace(0.00058, 0.002, 40)
+    return OpenLoop(
+        {f"{load} W": _response({"engine_load": load}, fuel=HIGH_FUEL) for load in (8000, 9000, 10000)},
+        {f"{sun} W/m²": _response({"fuel": 0.0006, "engine_load": 8000}, irradiance=sun) for sun in (0, 300, 1000)},
+        {f"{sun} W/m²": (fuels, np.array([_steady(fuel, sun, 8000) for fuel in fuels])) for sun in (0, 300, 750, 1000)},
+    )
+
+
+def _feed_range() -> Check:
+    def needed(sun: float, least: float) -> float:
+        return 3600 * brentq(lambda fuel: _steady(fuel, sun, 8000) - 1177, least, 0.002)
+
+    sunny, dark = needed(750, 1e-4), needed(0, 6e-4)
+    ours = f"{sunny:.2f} in the sun and {dark:.2f} without, to hold Fig. 13's 1177 K"
+    return Check("Table 1, the feed rate (kg/h)", "1 to 4", ours, "claim", 1 <= sunny <= dark <= 4, "inside that range")
+
+
+def _steady_states() -> list[Check]:
     low, high = _steady(LOW_FUEL), _steady(HIGH_FUEL)
     flows = heat_flows(BedParameters(), high, HIGH_FUEL, 750.0, 9000.0)._asdict()
-    checks = [
+    checks = []
+    for name, printed in TABLE_3.items():
+        item = f"Table 3, {name.replace('_', ' ')} (W)"
+        checks.append(near(item, printed, flows[name], "calibration" if name in DERIVED_FROM else "match", 0.06))
+    return [
+        *checks,
+        near(f"Fig. 5, steady temperature at {LOW_FUEL} kg/s (K)", 1182, low, "match", 0.5),
+        # This is Table 3's own point, from which three parameters were derived.
+        near(f"Fig. 5, steady temperature at {HIGH_FUEL} kg/s (K)", 1362, high, "calibration", 0.5),
+    ]
+
+
+def _steps(curves: OpenLoop) -> list[Check]:
+    rises = [temperature[-1] - temperature[0] for _, temperature in curves.by_load.values()]
+    settling = []
+    for time, temperature in curves.by_sun.values():
+        left = np.abs(temperature - temperature[-1])
+        settling.append(time[np.argmax(left <= 0.05 * left[0])])
+    return [
         Check(
-            f"Table 3, {name.replace('_', ' ')} (W)",
-            printed,
-            flows[name],
-            "calibration" if name in DERIVED_FROM else "match",
-            abs(flows[name] - printed) <= 0.06,
-        )
-        for name, printed in TABLE_3.items()
+            "Fig. 6, the fuel step at three engine loads (K)",
+            "Fig. 5's trend at each; no value printed",
+            ", ".join(f"{rise:+.0f} at {load}" for load, rise in zip(curves.by_load, rises, strict=True)),
+            "likeness",
+            min(rises) > 0,
+            "the direction alone",
+        ),
+        Check(
+            "Fig. 7, settling time (s)",
+            "of the order of 20000",
+            f"{min(settling):.0f} to {max(settling):.0f} to cover 95 %",
+            "likeness",
+            all(1e4 <= seconds <= 4e4 for seconds in settling),
+            "within a factor of 2",
+        ),
     ]
-    # The higher fuel rate is Table 3's own point, from which three parameters were derived.
-    steady: list[tuple[float, float, float, Kind]] = [
-        (LOW_FUEL, 1182, low, "match"),
-        (HIGH_FUEL, 1362, high, "calibration"),
-    ]
-    checks += [
-        Check(f"Fig. 5, steady temperature at {fuel} kg/s (K)", printed, ours, kind, abs(ours - printed) <= 0.5)
-        for fuel, printed, ours, kind in steady
-    ]
-    by_load, _ = _responses(
-        "Fig. 5A and 6: fuel from 0.00028 to 0.000417 kg/s, at three engine loads",
-        {f"{load} W": ({"engine_load": load}, {"fuel": HIGH_FUEL}) for load in (8000, 9000, 10000)},
-    )
-    by_sun, settling = _responses(
-        "Fig. 7A: irradiance steps from 750 W/m², at 0.0006 kg/s and 8000 W",
-        {f"{sun} W/m²": ({"fuel": 0.0006, "engine_load": 8000}, {"irradiance": sun}) for sun in (0, 300, 1000)},
-    )
-    ours = f"{min(settling):.0f} to {max(settling):.0f} to cover 95 %"
-    alike = all(1e4 <= seconds <= 4e4 for seconds in settling)
-    checks.append(Check("Fig. 7, settling time (s)", "of the order of 20000", ours, "likeness", alike))
-    diagram, fuels = go.Figure(), np.linspace(0.00058, 0.002, 40)
-    for sun in (0, 300, 750, 1000):
-        diagram.add_scatter(x=fuels, y=[_steady(fuel, sun, 8000) for fuel in fuels], name=f"{sun} W/m²")
-    title = "Fig. 5B and 7B: steady temperature against fuel, at 8000 W"
-    diagram.update_layout(title=title, xaxis_title="fuel (kg/s)", yaxis_title="bed temperature (K)")
-    return checks, [by_load, by_sun, diagram.update_xaxes(exponentformat="none")]
 
 
-def _surfaces() -> tuple[Check, go.Figure]:
-    grid = np.linspace(-100, 100, 41)
-    figure = make_subplots(1, 2, subplot_titles=["A: linear", "B: nonlinear"])
-    heights = [np.array([[surface(e, i, linear) for e in grid] for i in grid]) for linear in (True, False)]
-    for column, z in enumerate(heights, 1):
-        levels = {"start": -175, "end": 175, "size": 25, "showlabels": True}
-        figure.add_contour(
-            x=grid, y=grid, z=z, contours=levels, colorscale="RdBu_r", showscale=False, row=1, col=column
-        )
-    figure.update_xaxes(title="scaled error").update_yaxes(title="scaled integral").update_layout(
-        title="Fig. 8: rule surfaces"
-    )
-    flat, bent = (np.abs(z - np.add.outer(grid, grid)).max() for z in heights)
-    ours = f"{flat:.0f} and {bent:.0f} off the plane at most"
-    return Check("Fig. 8, rule surfaces", "one a plane, one not", ours, "likeness", flat < 1e-9 < bent), figure
+def _surfaces(grid: Array) -> tuple[Check, dict[str, Array]]:
+    kinds = {"A: linear": True, "B: nonlinear": False}
+    heights = {name: np.array([[surface(e, i, linear) for e in grid] for i in grid]) for name, linear in kinds.items()}
+    flat, bent = (np.abs(z - np.add.outer(grid, grid)).max() for z in heights.values())
+    ours, tolerance = f"{flat:.0f} and {bent:.0f} off the plane at most", "a plane to 1e-9"
+    return Check(
+        "Fig. 8, rule surfaces", "one a plane, one not", ours, "likeness", flat < 1e-9 < bent, tolerance
+    ), heights
 
 
 def _least_iae(controller: str, task: str) -> Controller:
     """The paper's tuning method, with the same budget for both controllers."""
     objective = Objective(make_task(task, cost="iae"), controller, episodes=TUNING_EPISODES)
     with tempfile.TemporaryDirectory() as folder:
-        return tune(objective, trials=TRIALS, polish=TRIALS * 3 // 5, out=folder).controller
+        return tune(objective, trials=TRIALS, sampler="tpe", polish=POLISH, out=folder).controller
 
 
-def _closed_loop() -> tuple[list[Check], list[go.Figure]]:
+def _closed_loop() -> tuple[list[Check], dict[str, tuple[Task, dict[str, dict[str, Array]]]]]:
     names = ("pi", "fuzzy-pi")
     tuned = {task: {name: _least_iae(name, task) for name in names} for task in ("SolarBedServo", "SolarBedClouds")}
-    checks, figures = [], []
+    checks, episodes = [], {}
     for item, (name, scenario, what) in CLOSED_LOOP.items():
         task = make_task(name, scenario=scenario, cost="iae")
         runs = {each: evaluate(policy, task, episodes=1, record=1) for each, policy in tuned[name].items()}
         ratio = runs["fuzzy-pi"].cost.item() / runs["pi"].cost.item()
-        checks.append(
-            Check(f"{item}, {what}", "fuzzy PI does better", f"{ratio:.3f} of the PI's IAE", "claim", ratio < 1)
-        )
-        episodes = {
-            each: {key: values.ravel() for key, values in run.trajectories.items()} for each, run in runs.items()
-        }
-        figures.append(charts.trajectories(task, episodes, f"{item}: {what}", panels=2))
+        ours = f"{ratio:.3f} of the PI's IAE"
+        checks.append(Check(f"{item}, {what}", "fuzzy PI does better", ours, "claim", ratio < 1, "under 1"))
+        paths = {each: {key: values.ravel() for key, values in run.trajectories.items()} for each, run in runs.items()}
+        episodes[f"{item}: {what}"] = task, paths
     for name, policies in tuned.items():
         pi, fuzzy = (evaluate(policies[each], name, "validation", 100, cost="iae").cost for each in names)
         paired = compare(fuzzy, pi)
         ours = f"{paired.ratio:.3f} of the PI's IAE ({paired.low:.3f} to {paired.high:.3f})"
-        item = f"Section 6, equal tuning for least IAE, 100 episodes of {name}"
-        checks.append(Check(item, "fuzzy PI is much better", ours, "claim", paired.high < 0.95))
-    return checks, figures
+        item, tolerance = (
+            f"Section 6, equal tuning for least IAE, 100 episodes of {name}",
+            "all the interval under 0.95",
+        )
+        checks.append(Check(item, "fuzzy PI is much better", ours, "claim", paired.high < 0.95, tolerance))
+    return checks, episodes
 
 
-def reproduce() -> Reproduction:
-    (open_checks, open_figures), (plane, surfaces), (closed_checks, closed_figures) = (
-        _open_loop(),
-        _surfaces(),
-        _closed_loop(),
-    )
-    return Reproduction(
-        "Miccio and Cosenza", [*open_checks, plane, *closed_checks], [*open_figures, surfaces, *closed_figures]
-    )
+def reproduce() -> Reproduction[Data]:
+    open_loop, grid = _open_loop(), np.linspace(-100, 100, 41, dtype=float)
+    (plane, surfaces), (closed_checks, closed_loop) = _surfaces(grid), _closed_loop()
+    checks = [_feed_range(), *_steady_states(), *_steps(open_loop), plane, *closed_checks, *UNCOMPARED]
+    return Reproduction("Miccio and Cosenza", checks, Data(open_loop, grid, surfaces, closed_loop))
