@@ -1,6 +1,7 @@
 """An extended Kalman filter on the solar bed's energy balance, with the disturbances that its task publishes."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -27,10 +28,18 @@ def _deviation(ends: tuple[float, float]) -> float:
     return (ends[1] - ends[0]) / math.sqrt(12)
 
 
-def _lag(seconds: float, period: float) -> dict[str, float]:
-    filled = np.zeros(1, [("kept", float), ("mean", float)]).view(np.recarray)[0]
-    solar_bed.lag(filled, seconds, period)
-    return {name: filled[name] for name in ("kept", "mean")}
+@dataclass
+class Lag:
+    kept: float = 0.0
+    mean: float = 0.0
+
+
+def lags(period: float) -> tuple[Lag, Lag]:
+    """The nominal burn-out and thermocouple, as `burn_out` and `sense` take them."""
+    burnout, sensor = Lag(), Lag()
+    solar_bed.lag(burnout, solar_bed.BURNOUT_LAG, period)
+    solar_bed.lag(sensor, solar_bed.SENSOR_LAG, period)
+    return burnout, sensor
 
 
 def filter_setup(task: SolarBedTask, speed: float) -> dict[str, Any]:
@@ -50,8 +59,7 @@ def filter_setup(task: SolarBedTask, speed: float) -> dict[str, Any]:
         "bed": bed,
         "period": float(period),
         "per_joule": per_joule,
-        "burnout": _lag(solar_bed.BURNOUT_LAG, period),
-        "sensor": _lag(solar_bed.SENSOR_LAG, period),
+        **dict(zip(("burnout", "sensor"), lags(period), strict=True)),
         "feeder": feeder_model(task)._asdict(),
         "noise": assumed_noise(task) ** 2,
         "sun_noise": (flows.sun * task.irradiance_noise) ** 2,

@@ -1,7 +1,8 @@
 """`lqg` on the solar bed: the energy balance as feed-forward, and LQ feedback on the estimate of `bed_filter`."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,65 +11,70 @@ from baselines.loop import bed_filter
 from baselines.loop.bed_filter import LIGHTNESS, LOAD, LOAD_DRIFT, STATES, TEMPERATURE, WORTH, WORTH_DRIFT
 from baselines.loop.pid import LoopController
 from baselines.loop.pid_2dof import smoothing
-from baselines.loop.regulator import regulator, weight_on_moves
+from baselines.loop.regulator import feeder_model, regulator, weight_on_moves
 from fbc_envs.errors import InputError
-from fbc_envs.plants.solar_bed import balancing_fuel, net_heat
+from fbc_envs.plants.solar_bed import balancing_fuel, warming
 from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.records import Array, Record, record
 from fbc_envs.task import Task
-from fbc_envs.tasks.solar_bed import BURNOUT_LAG, SETPOINT, SolarBedTask
+from fbc_envs.tasks.solar_bed import BURNOUT_LAG, SETPOINT, SolarBedTask, burn_out
 from fbc_envs.tasks.solar_bed_servo import SolarBedServo
 
 
 class Balance(NamedTuple):
-    """The bed as the law sees it. All but the first two are rates of fuel, in kg/s."""
-
-    excess: float
-    """The temperature less the set point, in K."""
     warming: float
     """The rise in one period for 1 kg/s of spare fuel, in K."""
     needed: float
-    """What would hold the temperature in the coming period."""
+    """The fuel that would hold the temperature in the coming period, in kg/s."""
     relief: float
     """By how much less will be needed in the period after, as the sun comes out."""
-    burning: float
-    last: float
 
 
-def law_setup(task: SolarBedTask, move_weight: float, trend_time: float, braking: float, delay: float) -> Any:
+@kernel
+def balance(
+    bed: Record, temperature: float, load: float, sun: tuple[float, float], worth: float, seconds: float
+) -> Balance:
+    """For the irradiance of the next two periods of `seconds`, and a fuel that brings `worth` times the bed's heat."""
+    coming, later = sun
+    return Balance(
+        warming(bed, temperature, worth, 0.0, 0.0, seconds),
+        balancing_fuel(bed, temperature, coming, load) / worth,
+        balancing_fuel(bed, temperature, coming - later, 0.0) / worth,
+    )
+
+
+def law_setup(task: SolarBedTask, settings: Mapping[str, float], delay: float) -> dict[str, float]:
     """The record `law` of `feedback`, for a feeder that is `delay` periods late, up to one."""
-    model, trend_kept = bed_filter.filter_setup(task, 1.0), math.exp(-task.period / trend_time)
-    warming = model["per_joule"] * net_heat(task.plant.parameters, SETPOINT, 1.0, 0.0, 0.0)
+    trend_kept = math.exp(-task.period / settings.get("trend_time", task.period))
+    per_fuel = warming(task.plant.parameters, SETPOINT, 1.0, 0.0, 0.0, task.period)
     # The state is in K, or in K a period: the excess, the spare fuel that burns and that was last fed, and the relief.
     excess, burning, last, relief, move = np.eye(5)
-    fed, kept, mean = last + (1 - min(delay, 1.0)) * move, model["burnout"]["kept"], model["burnout"]["mean"]
-    step = [
-        excess + fed + mean * (burning - fed),
-        fed + kept * (burning - fed) + relief,
-        last + move + relief,
-        trend_kept * relief,
-    ]
-    gain = regulator(np.array(step), 0, weight_on_moves(task, move_weight) / warming).gain
+    burnout, _ = bed_filter.lags(task.period)
+    burning, burnt = burn_out(burnout, burning, last + (1 - min(delay, 1.0)) * move)
+    step = np.array([excess + burnt, burning + relief, last + move + relief, trend_kept * relief])
+    gain = regulator(step, 0, weight_on_moves(task, settings["move_weight"]) / per_fuel).gain
     return {
         **dict(zip(("on_excess", "on_burning", "on_last", "on_relief"), gain, strict=True)),
         "trend_kept": trend_kept,
-        "coasting": braking * BURNOUT_LAG / task.period,
+        "coasting": settings["braking"] * BURNOUT_LAG / task.period,
         "low": task.actions.low.item(),
         "high": task.actions.high.item(),
     }
 
 
 @kernel
-def feedback(law: Record, bed: Balance) -> float:
-    """The next fuel. The LQ law counts on reversing the feeder without limit. So the excess is raised by the rise that
-    the burning fuel would still bring with the feeder at its stop, which is of second order near rest.
+def feedback(law: Record, bed: Balance, excess: float, burning: float, last: float) -> float:
+    """The next fuel, for a bed that is `excess` above its set point.
+
+    The LQ law counts on a feeder without stops. So the excess is raised by what the burning fuel would still bring
+    with the feeder at its stop, which is of second order near rest.
     """
-    spare = bed.burning - bed.needed
+    spare = burning - bed.needed
     room = max(bed.needed - law.low if spare > 0 else law.high - bed.needed, 1e-6 * law.high)
     coast = math.copysign(abs(spare) - room * math.log1p(abs(spare) / room), spare)
-    excess = bed.excess / bed.warming + law.coasting * coast
-    move = law.on_excess * excess + law.on_burning * spare + law.on_last * (bed.last - bed.needed)
-    return min(max(bed.last - move - law.on_relief * bed.relief, law.low), law.high)
+    excess = excess / bed.warming + law.coasting * coast
+    move = law.on_excess * excess + law.on_burning * spare + law.on_last * (last - bed.needed)
+    return min(max(last - move - law.on_relief * bed.relief, law.low), law.high)
 
 
 @kernel
@@ -107,16 +113,10 @@ def _act(setups: Memory, loops: Memory, seen: Array) -> Array:
             loop.begun = True
         bed_filter.read(model, estimate, setpoint - error, gain)
         state = estimate.state
-        temperature, worth = state[TEMPERATURE], state[WORTH] + state[WORTH_DRIFT]
-        balance = Balance(
-            temperature - setpoint,
-            model.per_joule * state[LIGHTNESS] * net_heat(model.bed, temperature, worth, 0.0, 0.0),
-            balancing_fuel(model.bed, temperature, coming, state[LOAD] + state[LOAD_DRIFT]) / worth,
-            balancing_fuel(model.bed, temperature, coming - later, 0.0) / worth,
-            estimate.burning,
-            last,
-        )
-        fuel[i, 0] = feedback(setup.law, balance)
+        temperature, load = state[TEMPERATURE], state[LOAD] + state[LOAD_DRIFT]
+        worth, seconds = state[WORTH] + state[WORTH_DRIFT], state[LIGHTNESS] * model.period
+        bed = balance(model.bed, temperature, load, (coming, later), worth, seconds)
+        fuel[i, 0] = feedback(setup.law, bed, temperature - setpoint, estimate.burning, last)
     return fuel
 
 
@@ -129,8 +129,12 @@ class BedLQG(LoopController):
     def defaults(cls, task: Task) -> dict[str, float]:
         if not isinstance(task, SolarBedTask):
             raise InputError(f"this controller needs a solar bed task, which {task.id} is not")
-        settings = {"move_weight": 0.003, "observer_speed": 1.0, "braking": 0.5}
-        return settings if isinstance(task, SolarBedServo) else {**settings, "trend_time": 30.0}
+        settings = {"move_weight": 0.003, "observer_speed": 1.0, "braking": 0.0 if task.move_charge else 0.5}
+        return (
+            settings
+            if isinstance(task, SolarBedServo)
+            else {**settings, "trend_time": task.irradiance_lag or BURNOUT_LAG}
+        )
 
     @classmethod
     def search_space(cls, task: Task) -> dict[str, Range]:
@@ -143,10 +147,9 @@ class BedLQG(LoopController):
         self.require_moderate(*(name for name in self.settings if name != "braking"))
         task, settings = self.task, self.settings
         model = bed_filter.filter_setup(task, settings["observer_speed"])
-        trend_time, delay = settings.get("trend_time", task.period), model["feeder"]["delay"]
         self._setup = record(
             model=model,
-            law=law_setup(task, settings["move_weight"], trend_time, settings["braking"], delay),
+            law=law_setup(task, settings, feeder_model(task).delay),
             columns=self.columns,
             most_irradiance=task.most_irradiance,
             sun_lags=task.irradiance_lag > 0,

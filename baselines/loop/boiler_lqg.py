@@ -1,9 +1,9 @@
 """`lqg` and `multi-model` on the boiler: a Kalman filter with its LQ law, or a bank of them weighted by likelihood."""
 
+import dataclasses
 import functools
-import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -21,9 +21,8 @@ from fbc_envs.task import Task
 from fbc_envs.tasks.boiler import BoilerTask
 
 MODELS = 32
-SPACING = 0.05  # how far a boiler may be from the models that share its weight, as a share of the task's ranges
-FRAGILE = 5.0  # a peak sensitivity
-MOST_DOUBLINGS = 20
+SPACING = 0.05  # about how far a boiler's dead time is from that of the models that carry the weight, as a share
+CAUTIONS = tuple(2.0**power for power in range(16))
 DOUBT = 20.0  # No log-likelihood falls further behind the best, so a model can come back when the fuel changes.
 NEGLIGIBLE = -7.0  # the logarithm of a weight
 
@@ -89,30 +88,27 @@ def _boiler_task(task: Task) -> BoilerTask:
     return task
 
 
-def _within(task: BoilerTask, shares: Iterable[float]) -> BoilerParameters:
-    """The boiler at these shares of the task's ranges. The feeder's delay goes with the dead time."""
-    chosen, feeder = dict(zip(task.factors, shares, strict=False)), feeder_model(task)
-    factors = {name: low + (high - low) * chosen[name] for name, (low, high) in task.factors.items()}
-    return varied(task, factors, feeder.delay + feeder.jitter * (2 * chosen["dead_time"] - 1))
+def _within(task: BoilerTask, shares: Mapping[str, float]) -> BoilerParameters:
+    """The boiler at these shares of the task's ranges, or else midway. The feeder's delay goes with the dead time."""
+    factors = {name: low + (high - low) * shares.get(name, 0.5) for name, (low, high) in task.factors.items()}
+    feeder = feeder_model(task)
+    return varied(task, factors, feeder.delay + feeder.jitter * (2 * shares.get("dead_time", 0.5) - 1))
 
 
 @functools.lru_cache(maxsize=64)
-def _safe_weight(task: BoilerTask, model: BoilerParameters, speed: float, weight: float, reach: float) -> float:
-    """`weight`, doubled until the design is stable on the boilers `reach` of the task's ranges from their middle.
+def _caution(
+    task: BoilerTask, model: BoilerParameters, weight: float, speed: float, slowed: bool, *boilers: BoilerParameters
+) -> float:
+    """The least factor on `move_weight` that makes the design for `model` stable on `boilers`.
 
-    These have the highest gain and inverse response, and the longest or the shortest dead time.
+    If `slowed`, it also divides `observer_speed`.
     """
-    boilers = [
-        _within(task, [0.5 + {"gain": reach, "t3": reach, "dead_time": end}.get(name, 0.0) for name in task.factors])
-        for end in (reach, -reach)
-    ]
     plants = [linearize(task.plant, parameters=vars(boiler)) for boiler in boilers]
-    for _ in range(MOST_DOUBLINGS):
-        law = design(task, model, speed, weight).response
-        if all(loop_sensitivity(plant, task.period, law) < FRAGILE for plant in plants):
+    for caution in CAUTIONS:
+        law = design(task, model, speed / caution if slowed else speed, weight * caution).response
+        if all(loop_sensitivity(plant, task.period, law) < math.inf for plant in plants):
             break
-        weight *= 2
-    return weight
+    return caution
 
 
 class FilterBank(LoopController):
@@ -181,9 +177,10 @@ class BoilerLQG(FilterBank):
     def defaults(cls, task: Task) -> dict[str, float]:
         task = _boiler_task(task)
         model = {f"model_{name}": round(sum(task.factors[name]) / 2, 3) for name in ("gain", "dead_time")}
-        model["model_t3"], speed = task.factors["t3"][1], 0.2
-        weight = _safe_weight(task, cls._model(task, model), speed, 0.001, 0.5)
-        return {"move_weight": weight, "observer_speed": speed, **model}
+        model["model_t3"], speed, weight = task.factors["t3"][1], 0.25, 0.001
+        hardest = (_within(task, {"gain": 1, "t3": 1, "dead_time": end}) for end in (0, 1))
+        caution = _caution(task, cls._model(task, model), weight, speed, True, *hardest)
+        return {"move_weight": weight * caution, "observer_speed": speed / caution, **model}
 
     def prepare(self) -> None:
         super().prepare()
@@ -199,8 +196,10 @@ class MultiModel(FilterBank):
 
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
-        task, speed = _boiler_task(task), 1.0
-        weight = _safe_weight(task, _within(task, itertools.repeat(0.5)), speed, 0.0005, SPACING)
+        task, speed, weight = _boiler_task(task), 1.0, 0.0005
+        middle = _within(task, {})
+        near = (dataclasses.replace(middle, dead_time=middle.dead_time * (1 + off)) for off in (-SPACING, SPACING))
+        weight *= _caution(task, middle, weight, speed, False, *near)
         memory_time = float(f"{10 * loop_rule(task).delay:.3g}")
         return {"move_weight": weight, "observer_speed": speed, "memory_time": memory_time, "sharpness": 0.5}
 
@@ -211,6 +210,7 @@ class MultiModel(FilterBank):
 
         task = self.task
         # The sequence starts at 0, so the first of these is the corner where a loop is nearest to instability.
-        shares = 1 - Halton(len(task.factors), scramble=False).random(MODELS - 1)
-        boilers = [varied(task, {}, feeder_model(task).delay), *(_within(task, each) for each in shares.tolist())]
+        points = 1 - Halton(len(task.factors), scramble=False).random(MODELS - 1)
+        boilers = [varied(task, {}, feeder_model(task).delay)]
+        boilers += [_within(task, dict(zip(task.factors, point, strict=True))) for point in points.tolist()]
         self.build(boilers, self.settings["memory_time"], self.settings["sharpness"])

@@ -30,13 +30,18 @@ class Regulator(NamedTuple):
         return moves
 
 
+def mean_square(after: Array, error: int) -> Array:
+    """The quadratic form of a period's mean squared error, which runs straight from z[`error`] to `after` z."""
+    before = np.eye(len(after))[error]
+    mean, change = (before + after) / 2, after - before
+    return np.outer(mean, mean) + np.outer(change, change) / 12
+
+
 def regulator(step: Array, error: int, move_weight: float) -> Regulator:
     """For z⁺ = `step` [z, move]. A period costs its mean square of z[`error`], plus (`move_weight` move)²."""
     from scipy.linalg import solve_discrete_are
 
-    before, after = np.eye(*step.shape)[error], step[error]
-    mean, change = (before + after) / 2, after - before
-    weight = np.outer(mean, mean) + np.outer(change, change) / 12
+    weight = mean_square(step[error], error)
     weight[-1, -1] += move_weight**2
     free, forced = step[:, :-1], step[:, -1:]
     try:
