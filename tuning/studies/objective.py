@@ -184,14 +184,16 @@ class Objective:
             "limits": self.limits,
         }
 
-    def measure(self, params: Mapping[str, float], split: str = "train", episodes: int | None = None) -> Measures:
+    def measure(
+        self, params: Mapping[str, float], split: str = "train", episodes: int | None = None, seed: int = 0
+    ) -> Measures:
         """Run these parameters. A controller that raises, or answers with a NaN, gets finite, bad measures."""
         episodes, worst = episodes or self.episodes, DIVERGED * usual_cost(self.task)
         recorded = min(episodes, MAX_RECORDED) if "overshoot" in self.limits else 0
         task = self.task if split == "train" else make_task(self.task, split=split)
         try:
             with np.errstate(all="ignore"):
-                result = evaluate(self.controller(params), task, episodes=episodes, record=recorded)
+                result = evaluate(self.controller(params), task, episodes=episodes, seed=seed, record=recorded)
             if not result.cost.max() < worst:
                 raise OverflowError(f"an episode costs {result.cost.max():.3g}")
         except (Exception, SystemExit) as error:
@@ -206,8 +208,8 @@ class Objective:
             overshoot(signals["bed_temperature"], signals["setpoint"]) if recorded else None,
         )
 
-    def __call__(self, trial: BaseTrial) -> float | tuple[float, float]:
-        measures = self.measure(suggest(trial, self.space))
+    def __call__(self, trial: BaseTrial, seed: int = 0) -> float | tuple[float, float]:
+        measures = self.measure(suggest(trial, self.space), seed=seed)
         trial.set_user_attr("measures", measures._asdict())
         for name, limit in self.limits.items():
             if name not in trial.constraints:  # A trial that is taken up again after a kill may have it.

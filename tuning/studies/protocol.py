@@ -1,44 +1,112 @@
-"""The studies behind the shipped settings: one budget, sampler and seed for every controller on every task."""
+"""The studies behind the shipped settings: one rule for every controller, which grows with the number of settings.
 
+A search by CMA-ES on a few new episodes a generation finds the region. A second study, on many fixed episodes, tries
+the defaults and the search's last winners, and polishes the best. benchmarks/tuning_convergence.py measures why.
+"""
+
+import dataclasses
 import hashlib
 import json
+import math
 from pathlib import Path
+from typing import NamedTuple
 
 from baselines.registry import SHIPPED, settings_path, shipped_settings, tunable
 from baselines.settings_file import SettingsFile
 from fbc_envs.errors import nearest
 from fbc_envs.files import PathLike
 from fbc_envs.registry import full_id, make_task, short_name, task_ids
+from fbc_envs.task import Task
 from tuning.studies import seeking_study
+from tuning.studies.evolution import evolve
 from tuning.studies.objective import Objective
-from tuning.studies.study import TRIALS, tune
+from tuning.studies.samplers import population
+from tuning.studies.study import tune
 
-EPISODES = 50
-STUDIED_REFERENCES = ("fbc/SolarBedServo-v0", "fbc/SolarBedClouds-v0")
-"""The tasks whose reference is the PI of least IAE, as in the paper, and is frozen with the task."""
+PAPER_REFERENCES = ("fbc/SolarBedServo-v0", "fbc/SolarBedClouds-v0")
+"""The tasks whose reference is the PI of least IAE, as in the paper. Its study is frozen with the task."""
+
+
+class Effort(NamedTuple):
+    """What a row's two studies may spend."""
+
+    episodes: int
+    trials: int
+    search_episodes: int
+    search_trials: int
+
+
+def _is_field(task: Task) -> bool:
+    return "Field-v" in task.id
 
 
 def rows(task_id: str) -> list[str]:
-    """The rows of a task's ranking whose settings a study finds. The reference itself is never among them."""
-    reference = make_task(task_id).reference
-    return [f"{name}-tuned" if name == reference else name for name in tunable(task_id)]
+    """The rows of a task's ranking whose settings a study finds. The reference itself is never among them.
+
+    Nor has a field task's reference a `-tuned` row: it was tuned on the task's own cost before it was frozen.
+    """
+    task = make_task(task_id)
+    names = [name for name in tunable(task) if name != task.reference or not _is_field(task)]
+    return [f"{name}-tuned" if name == task.reference else name for name in names]
 
 
-def tune_row(task_id: str, row: str, root: Path, work_folder: PathLike, trials: int | None = None) -> Path:
-    """Run or resume a row's study in `work_folder`, and write its settings under `root`."""
+def effort(task_id: str, row: str, budget: float = 1.0) -> Effort:
+    """The rule. A share `budget` scales the trials and the episodes by its root each, and so the steps by itself."""
+    objective = Objective(task_id, row)
+    settings, share = len(objective.space), math.sqrt(budget)
+    few = (
+        24 if objective.task.plant.name == "cfb" else 96
+    )  # An episode of the cfb costs four to thirty of another plant's.
+    generations = max(round(share * (4 + 1.5 * settings)), 1)
+    return Effort(
+        episodes=max(round(share * 10 * few), 2),
+        trials=max(round(share * (20 + 3 * settings)), 2),
+        search_episodes=max(round(share * few), 2),
+        search_trials=1 + generations * population(objective.space),
+    )
+
+
+def tune_row(task_id: str, row: str, root: Path, work_folder: PathLike, budget: float = 1.0) -> Path:
+    """Run or resume a row's studies in `work_folder`, and write its settings under `root`.
+
+    A reference that a study set can be named too, to see that it comes out again.
+    """
     task = make_task(full_id(task_id))
-    if row == task.reference and task.id in STUDIED_REFERENCES:
-        task = make_task(task, cost="iae")
-    elif row not in rows(task.id):
+    if row == task.reference and task.id in PAPER_REFERENCES:
+        objective = Objective(make_task(task, cost="iae"), row, episodes=50)
+        found = tune(objective, trials=100, sampler="tpe", polish=60, out=work_folder).settings_file
+    elif row in rows(task.id) or (row == task.reference and _is_field(task)):
+        found = _by_the_rule(task, row, budget, work_folder)
+    else:
         raise nearest(f"tuned row of {task.id}", row, rows(task.id))
+    return found.write(settings_path(row, task.id, root))
+
+
+def _by_the_rule(task: Task, row: str, budget: float, folder: PathLike) -> SettingsFile:
+    allowed = effort(task.id, row, budget)
     seeking = (task.id, row) == (seeking_study.TASK, seeking_study.CONTROLLER)
-    objective = (seeking_study.SeekingObjective if seeking else Objective)(task, row, episodes=EPISODES)
-    trials = trials or TRIALS
-    # A changed task, range or controller gets a new study, where the old one would refuse to go on, or mislead.
-    behaviour = [objective.identity(), trials, f"{objective.measure(objective.first_trial).cost:.9g}"]
+    kind = seeking_study.SeekingObjective if seeking else Objective
+    rough, fine = kind(task, row, episodes=allowed.search_episodes), kind(task, row, episodes=allowed.episodes)
+    # A changed task, range or controller gets new studies, where the old ones would refuse to go on, or mislead.
+    behaviour = [rough.identity(), allowed, f"{rough.measure(rough.first_trial).cost:.9g}"]
     name = f"{short_name(task.id)}-{row}-{hashlib.sha256(json.dumps(behaviour).encode()).hexdigest()[:8]}"
-    tuned = tune(objective, trials=trials, polish=trials * 3 // 5, study=name, out=work_folder)
-    return tuned.settings_file.write(settings_path(row, task.id, root))
+    candidates = evolve(rough, allowed.search_trials // population(rough.space), f"{name}-search", folder)
+    candidates = candidates[: min(1 + len(fine.space), allowed.trials - 1)]
+    polish = allowed.trials - 1 - len(candidates)
+    tuned = tune(
+        fine, trials=allowed.trials, sampler="cmaes", polish=polish, candidates=candidates, study=name, out=folder
+    )
+    record = {
+        **tuned.settings_file.study,
+        "budget": budget,
+        "search_episodes": allowed.search_episodes,
+        "search_trials": allowed.search_trials,
+        # A learner's base is chosen by this cost, and a heavy tail needs more episodes than a study's usual check.
+        "validation_episodes": allowed.episodes,
+        "validation_cost": Objective.measure(fine, tuned.params, "validation").cost,
+    }
+    steps = tuned.settings_file.steps + allowed.search_trials * allowed.search_episodes * task.steps
+    return dataclasses.replace(tuned.settings_file, steps=steps, study=record)
 
 
 def settings_table(root: Path = SHIPPED) -> str:

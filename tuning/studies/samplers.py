@@ -26,14 +26,24 @@ def place(span: Range, value: float) -> float:
     return (scale(value) - scale(span.low)) / (scale(span.high) - scale(span.low))
 
 
-def point_at(space: Mapping[str, Range], places: Array) -> dict[str, float]:
-    """The inverse of `place` for every setting, to eight digits."""
+def places(space: Mapping[str, Range], point: Mapping[str, float]) -> Array:
+    """`place` for every setting."""
+    return np.array([place(span, point[name]) for name, span in space.items()])
+
+
+def point_at(space: Mapping[str, Range], where: Array) -> dict[str, float]:
+    """The inverse of `places`, to eight digits."""
     point = {}
-    for (name, span), at in zip(space.items(), places, strict=True):
+    for (name, span), at in zip(space.items(), where, strict=True):
         value = span.low * (span.high / span.low) ** at if span.log else span.low + (span.high - span.low) * at
         value = min(max(float(f"{value:.8g}"), span.low), span.high)
         point[name] = round(value) if span.integer else value
     return point
+
+
+def population(space: Mapping[str, Range]) -> int:
+    """The trials in a generation of CMA-ES: Hansen's default."""
+    return 4 + math.floor(3 * math.log(len(space)))
 
 
 def merit(trial: FrozenTrial) -> tuple[float, float]:
@@ -71,6 +81,7 @@ class Sampler(optuna.samplers.BaseSampler):
         if self._name == "tpe":
             return optuna.samplers.TPESampler(seed=seed, multivariate=True).sample_relative(study, trial, search_space)
         done = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE]) if self._name == "cmaes" else []
+        done = [trial for trial in done if trial.distributions == search_space]  # `add_trial` may have added others.
         if not done:
             return {}
         strategy = copy.deepcopy(self._strategy(done))
@@ -91,11 +102,12 @@ class Sampler(optuna.samplers.BaseSampler):
         """
         import cmaes
 
-        def places(trial: FrozenTrial) -> Array:
-            return np.array([place(span, trial.params[name]) for name, span in self._space.items()])
+        def where(trial: FrozenTrial) -> Array:
+            return places(self._space, trial.params)
 
         def start(trial: FrozenTrial) -> Any:
-            return cmaes.CMA(places(trial), _CMA_SPREAD, np.tile([0.0, 1.0], (len(self._space), 1)))
+            bounds = np.tile([0.0, 1.0], (len(self._space), 1))
+            return cmaes.CMA(where(trial), _CMA_SPREAD, bounds, population_size=population(self._space))
 
         numbers = [trial.number for trial in done]
         told, strategy = getattr(self._replayed, "state", ([], None))
@@ -103,9 +115,9 @@ class Sampler(optuna.samplers.BaseSampler):
             told, strategy = numbers[:1], start(done[0])
         while len(generation := done[len(told) : len(told) + strategy.population_size]) == strategy.population_size:
             ranked = enumerate(sorted(generation, key=merit))
-            strategy.tell([(places(trial), float(rank)) for rank, trial in ranked])
+            strategy.tell([(where(trial), float(rank)) for rank, trial in ranked])
             told = numbers[: len(told) + len(generation)]
-            if np.ptp([places(trial) for trial in generation], axis=0).max() < 1e-6:
+            if np.ptp([where(trial) for trial in generation], axis=0).max() < 1e-6:
                 strategy = start(min(done[: len(told)], key=merit))
         self._replayed.state = told, strategy
         return strategy
@@ -123,11 +135,11 @@ def polish(
     free = {name: span for name, span in space.items() if not span.integer}
     size = abs(best.values[0]) or 1.0
 
-    def height(places: Array) -> float:
+    def height(where: Array) -> float:
         # Like a logarithm, this keeps an unstable loop's cost from swamping the quadratic model.
-        return math.asinh(run({**best.params, **point_at(free, places)}).values[0] / size)
+        return math.asinh(run({**best.params, **point_at(free, where)}).values[0] / size)
 
     if free:
-        start = [place(span, best.params[name]) for name, span in free.items()]
+        start = places(free, best.params)
         options = {"maxfev": trials, "initial_tr_radius": 0.1, "final_tr_radius": 1e-4}
         minimize(height, start, method="COBYQA", bounds=[(0.0, 1.0)] * len(free), options=options)

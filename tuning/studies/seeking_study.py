@@ -30,8 +30,10 @@ class SeekingObjective(Objective):
     def identity(self) -> dict[str, Any]:
         return {**super().identity(), "limits": {"paper_excess": ALLOWED_EXCESS}}
 
-    def measure(self, params: Mapping[str, float], split: str = "train", episodes: int | None = None) -> Measures:
-        measures = super().measure(params, split, episodes)
+    def measure(
+        self, params: Mapping[str, float], split: str = "train", episodes: int | None = None, seed: int = 0
+    ) -> Measures:
+        measures = super().measure(params, split, episodes, seed)
         if measures.error:
             return measures
         excess, _ = paper_searches(self.controller(params), split, SEARCHES)

@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ from fbc_envs.files import PathLike
 from fbc_envs.registry import short_name
 from fbc_envs.task import Task
 from tuning.studies import samplers
-from tuning.studies.objective import Measures, Objective
+from tuning.studies.objective import Measures, Objective, first_point
 from tuning.studies.session import FINISHED, Plan, Session, open_session
 from tuning.studies.storage import Storage, storage_at
 
@@ -82,6 +82,7 @@ def tune(
     trials: int = TRIALS,
     sampler: str = "tpe",
     polish: int = 0,
+    candidates: Sequence[Mapping[str, float]] = (),
     seed: int = 0,
     study: str | None = None,
     storage: PathLike | None = None,
@@ -92,8 +93,9 @@ def tune(
 ) -> Tuned:
     """Bring a study to `trials` finished trials in all, so that the same call resumes it.
 
-    Up to the last `polish` of them go to a local optimiser. `storage` is a journal file or a database URL, by default a
-    journal under `out`. `seed` seeds the sampler. `jobs` local processes do the work, or the Dask `scheduler`'s.
+    The `candidates` are tried after the first trial, and up to the last `polish` trials go to a local optimiser.
+    `storage` is a journal file or a database URL, by default a journal under `out`. `seed` seeds the sampler. `jobs`
+    local processes do the work, or the Dask `scheduler`'s.
     """
     trials = whole_number("trials", trials, 1, MAX_TRIALS)
     polish, pareto = whole_number("polish", polish, 0, trials - 1), len(objective.directions) == 2
@@ -105,8 +107,11 @@ def tune(
         limits = (f"{name}{limit:g}" for name, limit in objective.limits.items())
         robust = objective.statistic != "mean" and objective.statistic
         study = default_name(objective.task, objective.name, robust, pareto and "pareto", *limits)
+    points = [first_point(objective.space, {**objective.first_trial, **each}) for each in candidates]
     plan = Plan(objective, located(study, storage, out), study, sampler, seed)
     with open_session(plan, lambda done: on_progress(done, trials)) as session:
+        for point in points:
+            session.trial_at(point, trials - polish)
         session.fill(trials - polish, jobs, scheduler)
         if polish and len(session.trials(*FINISHED)) < trials:
             _polish(session, objective, trials, polish)

@@ -7,15 +7,16 @@ from baselines.settings_file import SettingsFile
 from fbc_envs import InputError
 from fbc_envs.evaluation import fingerprint
 from tuning import Objective
-from tuning.studies.protocol import rows, settings_table, tune_row
+from tuning.studies.protocol import effort, rows, settings_table, tune_row
 
 
 @pytest.mark.parametrize("task", fbc_envs.task_ids())
-def test_every_row_is_shipped_with_an_equal_budget_for_todays_task_and_ranges(task):
+def test_every_row_is_shipped_by_one_rule_for_todays_task_and_ranges(task):
     stored = {row: SettingsFile.read(settings_path(row, task)) for row in rows(task)}
-    assert len({(each.steps, each.study["trials"], each.study["episodes"]) for each in stored.values()}) == 1
+    assert len({each.study.get("budget") for each in stored.values()}) == 1
     for row, each in stored.items():
-        objective = Objective(task, row)
+        objective, allowed = Objective(task, row), effort(task, row, each.study["budget"])._asdict()
+        assert {key: each.study[key] for key in allowed} == allowed, row
         assert each.study["fingerprint"] == fingerprint(objective.task), row
         assert each.study["space"] == {name: [span.low, span.high] for name, span in objective.space.items()}, row
 
@@ -39,3 +40,38 @@ def test_a_shipped_file_is_made_again(tmp_path):
 def test_a_designed_reference_cannot_be_overwritten(tmp_path):
     with pytest.raises(InputError, match="imc-pid-tuned"):
         tune_row("fbc/BoilerServo-v0", "imc-pid", tmp_path, tmp_path)
+
+
+def test_the_effort_grows_with_the_settings_and_the_steps_follow_the_budget():
+    def episodes_in_all(allowed):
+        return allowed.episodes * allowed.trials + allowed.search_episodes * allowed.search_trials
+
+    few, many = effort("CfbAirTrim", "load-curves-tuned"), effort("CfbAirTrim", "extremum-seeking")
+    assert few.episodes == many.episodes and many.search_trials > 3 * few.search_trials
+    assert episodes_in_all(effort("CfbAirTrim", "extremum-seeking", 0.25)) == pytest.approx(
+        episodes_in_all(many) / 4, rel=0.1
+    )
+
+
+def test_a_row_comes_out_the_same_after_an_interruption_and_counts_every_step(tmp_path, monkeypatch):
+    task, measure, episodes = "fbc/SolarBedClouds-v0", Objective.measure, []
+
+    def counted(self, *arguments, **options):
+        if "seed" in options:  # a trial
+            if len(episodes) in stops:
+                stops.remove(len(episodes))
+                raise KeyboardInterrupt
+            episodes.append((self.episodes, options["seed"]))
+        return measure(self, *arguments, **options)
+
+    whole = tune_row(task, "pid", tmp_path / "a", tmp_path / "a", budget=0.1)
+    monkeypatch.setattr(Objective, "measure", counted)
+    stops = [10, 28]
+    for _ in range(2):
+        with pytest.raises(KeyboardInterrupt):
+            tune_row(task, "pid", tmp_path / "b", tmp_path / "b", budget=0.1)
+    assert tune_row(task, "pid", tmp_path / "b", tmp_path / "b", budget=0.1).read_text() == whole.read_text()
+    found = SettingsFile.read(whole)
+    assert found.steps == 600 * sum(count for count, _ in episodes)
+    assert [seed for _, seed in episodes[:16]] == [0, *[1] * 7, *[2] * 7, 3]
+    assert found.study["train_cost"] < 0.3 * found.study["first_cost"]
