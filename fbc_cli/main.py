@@ -1,17 +1,23 @@
 """The entry point: find the subcommands, and turn a user's mistake into a short message and exit status 2."""
 
+import errno
 import importlib
-import io
+import itertools
 import os
 import pkgutil
 import sys
+import traceback
 from collections.abc import Sequence
 
 import typer
 
 from fbc_cli import commands
+from fbc_cli.output import plain_warnings, printable
+from fbc_cli.streams import guarded_output, reserved_output
+from tuning.passwords import holds_password, redacted
 
 USAGE_ERROR, INTERRUPTED = 2, 130
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def _app() -> typer.Typer:
@@ -30,30 +36,53 @@ def _app() -> typer.Typer:
 def run(arguments: Sequence[str]) -> int:
     """Run `fbc` with these arguments and give its exit status."""
     try:
-        return _app()(list(arguments) or ["--help"], prog_name="fbc", standalone_mode=False) or 0
-    except (KeyboardInterrupt, typer.Abort):
+        with guarded_output(), plain_warnings():
+            _refuse_stray_password(arguments)
+            return _app()(list(arguments) or ["--help"], prog_name="fbc", standalone_mode=False) or 0
+    except KeyboardInterrupt:
         return INTERRUPTED
-    except BrokenPipeError:  # The reader, `head` say, has had enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
-    except Exception as error:
-        from fbc_envs.errors import InputError
-
-        # Typer's usage errors come from Click or from its own copy of it, by release; both have this method.
-        if hasattr(error, "format_message"):
-            message = error.format_message()
-        elif isinstance(error, InputError):
-            message = str(error)
-        else:
+    except (Exception, SystemExit) as error:
+        message = _explanation(error)
+        if message is None:
             raise
-        print(f"fbc: {message}", file=sys.stderr)
+        if "tune" in arguments:  # Here a malformed URL is likely, and elsewhere NAME:1@2 may well be a column.
+            for argument in arguments:
+                message = message.replace(argument, redacted(argument))
+        print(f"fbc: {printable(message)}", file=sys.stderr)
         return USAGE_ERROR
+
+
+def _refuse_stray_password(arguments: Sequence[str]) -> None:
+    """Anywhere but after `--storage`, it would be echoed or become a file's name."""
+    for place, (before, argument) in enumerate(itertools.pairwise(["", *arguments]), 1):
+        if holds_password(argument) and before != "--storage" and not argument.startswith("--storage="):
+            raise typer.BadParameter(f"argument {place} holds a password; a database URL goes after --storage")
+
+
+def _explanation(error: BaseException) -> str | None:
+    """What to tell the user, unless the error is a fault that needs its traceback."""
+    from fbc_envs.errors import InputError
+
+    # Typer's usage errors come from Click or from its own copy of it, by release; both have this method.
+    if hasattr(error, "format_message"):
+        return str(error.format_message())
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, OSError) and error.errno in _NO_ROOM:
+        return f"cannot write {error.filename or 'a file'}: {error.strerror}"
+    if isinstance(error, SystemExit | typer.Abort):
+        # Typer turns an EOFError into Abort, and some other program's broken pipe into SystemExit.
+        hidden = error.__context__
+        cause = hidden if isinstance(hidden, EOFError | BrokenPipeError) else error
+        *_, frame = traceback.extract_tb(cause.__traceback__)
+        return f"stopped before the work was done, by {cause!r} in {frame.filename}, line {frame.lineno}"
+    return None
 
 
 def main() -> None:
     # The matrices here are small, so BLAS threads only fight each other and the worker processes.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    if isinstance(sys.stdout, io.TextIOWrapper):  # Units such as °C must not crash a console that lacks them.
-        sys.stdout.reconfigure(errors="replace")
-    sys.exit(run(sys.argv[1:]))
+    with reserved_output():
+        status = run(sys.argv[1:])
+    sys.exit(status)

@@ -5,6 +5,7 @@ import csv
 import json
 import math
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TextIO
 
@@ -48,8 +49,32 @@ def write_csv(file: TextIO, columns: Mapping[str, Sequence[float] | Any]) -> Non
     writer.writerows([f"{value:.10g}" for value in row] for row in zip(*columns.values(), strict=True))
 
 
+def printable(text: str) -> str:
+    """`text` with the bytes of a file name that is not UTF-8 written as escapes."""
+    return text.encode(errors="backslashreplace").decode()
+
+
 def warn(message: str) -> None:
-    print(f"fbc: warning: {message}", file=sys.stderr)
+    print(f"fbc: warning: {printable(message)}", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Print each distinct `InputWarning` once, through `warn`. Other warnings keep Python's form."""
+    usual, said = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        from fbc_envs.errors import InputWarning  # It loads NumPy, for which `--help` must not wait.
+
+        if not issubclass(category, InputWarning):
+            usual(message, category, *place)
+        elif (line := " ".join(str(message).splitlines())) not in said:
+            said.add(line)
+            warn(line)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
 
 
 @contextlib.contextmanager
@@ -69,6 +94,9 @@ def progress(description: str) -> Iterator[Callable[[int, int], None]]:
 
 @contextlib.contextmanager
 def results_only() -> Iterator[None]:
-    """Send whatever a user's controller or a library prints to standard error, so that `--json` stays clean."""
+    """Send whatever a user's controller or a library prints to standard error, so that `--json` stays clean.
+
+    What they write to the descriptor itself goes there anyway; see `streams.reserved_output`.
+    """
     with contextlib.redirect_stdout(sys.stderr):
         yield

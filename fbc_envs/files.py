@@ -1,5 +1,6 @@
 """Atomic writing, and the versioned JSON that every stored format uses."""
 
+import itertools
 import json
 import os
 import uuid
@@ -16,17 +17,30 @@ MAX_JSON_BYTES = 64 << 20
 def write_file(path: PathLike, content: str | bytes) -> Path:
     """Write a whole file or nothing: a reader, or a kill, never sees half of it."""
     target = Path(path)
-    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex}")
+    draft = target.with_name(f".{uuid.uuid4().hex}.draft")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            draft.write_bytes(content.encode() if isinstance(content, str) else content)
+            # Text may quote a file name that is not UTF-8.
+            draft.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {target}: {error.strerror}") from error
     return target
+
+
+def set_aside(*paths: Path) -> list[Path]:
+    """Rename those of the files that exist to NAME.earlier-N.SUFFIX, with one free N, and give their new paths."""
+    for number in itertools.count(1):
+        moves = {path: path.with_suffix(f".earlier-{number}{path.suffix}") for path in paths}
+        if not any(map(os.path.lexists, moves.values())):
+            break
+    try:
+        return [path.rename(new) for path, new in moves.items() if path.is_file()]
+    except OSError as error:
+        raise InputError(f"cannot rename {error.filename}: {error.strerror}") from error
 
 
 def stamped(kind: str, version: int, fields: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,14 +10,17 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any, TypeVar
 
-from fbc_envs.errors import InputError, whole_number
+from fbc_envs.errors import InputError, InputWarning, whole_number
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 MAX_JOBS = 256
+MAX_WINDOWS_PROCESSES = 61
+"""What a process pool can wait for there."""
 CONNECT_SECONDS = 5
 
 
@@ -69,7 +72,18 @@ def _start_worker(lifeline: Any) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stdout = sys.stderr
+    os.dup2(2, 1)
     threading.Thread(target=watch, daemon=True).start()
+
+
+def _with_warnings(function: Callable[[Item], Answer], item: Item) -> tuple[Answer, list[Warning]]:
+    """In a worker: the answer, and the project's warnings, which the parent shows in its own way."""
+    with warnings.catch_warnings(record=True) as caught:
+        answer = function(item)
+    for each in caught:
+        if not isinstance(each.message, InputWarning):
+            warnings.showwarning(each.message, each.category, each.filename, each.lineno)
+    return answer, [each.message for each in caught if isinstance(each.message, InputWarning)]
 
 
 @contextlib.contextmanager
@@ -103,6 +117,8 @@ def _on_processes(
     function: Callable[[Item], Answer], items: Iterable[Item], jobs: int, here: bool
 ) -> Generator[tuple[Item, Answer], None, None]:
     context = multiprocessing.get_context("spawn")  # A fork would share database connections and locks.
+    if sys.platform == "win32":
+        jobs = min(jobs, MAX_WINDOWS_PROCESSES)
     lifeline, held = context.Pipe(duplex=False)
     pool = concurrent.futures.ProcessPoolExecutor(jobs - here, context, _start_worker, (lifeline,))
     own = None
@@ -110,13 +126,16 @@ def _on_processes(
     def submit(item: Item) -> Any:
         nonlocal own
         if here and (own is None or own.done()):
-            own = _in_thread(function, item)
+            own = _in_thread(lambda item: (function(item), ()), item)
             return own
         with _interrupt_deferred():
-            return pool.submit(function, item)
+            return pool.submit(_with_warnings, function, item)
 
     try:
-        yield from _finished(items, submit, concurrent.futures.wait, lambda: jobs if here else jobs + 1)
+        for item, (answer, remarks) in _finished(items, submit, concurrent.futures.wait, lambda: jobs + (not here)):
+            for remark in remarks:
+                warnings.warn(remark, stacklevel=2)
+            yield item, answer
         pool.shutdown()
     except concurrent.futures.BrokenExecutor:
         raise InputError(
@@ -125,6 +144,9 @@ def _on_processes(
         ) from None
     finally:
         held.close()
+        # A worker that is still importing, or is deep in compiled code, would be slow to notice the lifeline.
+        for process in list((pool._processes or {}).values()):
+            process.kill()
         pool.shutdown()
         lifeline.close()
 

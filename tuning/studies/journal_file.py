@@ -11,6 +11,8 @@ from typing import Any, BinaryIO
 import filelock
 from optuna.storages.journal import JournalFileBackend
 
+from fbc_envs.errors import InputError
+
 
 class JournalFile(JournalFileBackend):
     """Optuna's own lock is a file, which a killed writer leaves behind to block the rest for 30 s; ours dies with it.
@@ -25,6 +27,12 @@ class JournalFile(JournalFileBackend):
 
     def append_logs(self, logs: list[dict[str, Any]]) -> None:
         lines = "".join(json.dumps(log, separators=(",", ":")) + "\n" for log in logs)
+        try:
+            self._append(lines, durably=any(log.get("values") for log in logs))
+        except OSError as error:
+            raise InputError(f"cannot write {self._path}: {error.strerror}. Finished trials are kept") from error
+
+    def _append(self, lines: str, durably: bool) -> None:
         with self._path.open("a+b") as file:
             with self._alone_on(file):
                 if file.seek(max(file.seek(0, os.SEEK_END) - 1, 0)) and file.read(1) != b"\n":
@@ -32,7 +40,7 @@ class JournalFile(JournalFileBackend):
                     file.truncate(file.read().rfind(b"\n") + 1)
                 file.write(lines.encode())
                 file.flush()
-            if any(log.get("values") for log in logs):
+            if durably:
                 os.fsync(file.fileno())
 
     @contextlib.contextmanager

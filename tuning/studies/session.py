@@ -37,6 +37,10 @@ _IDENTITY, _SEAT = "fbc", "seat"
 _PEER_POLL_SECONDS = 0.1
 
 
+class StudyDiffersError(InputError):
+    """The stored study is of another problem."""
+
+
 class Problem(Protocol):
     """An objective that knows its search space and what its values depend on."""
 
@@ -121,6 +125,10 @@ class Session:
         """The trials in these states, in the order of their numbers."""
         return self.study.get_trials(deepcopy=False, states=states)
 
+    def measured(self) -> list[FrozenTrial]:
+        """The completed trials that a command ran. Those from Optuna's `add_trial` have values that nobody checked."""
+        return [trial for trial in self.trials(TrialState.COMPLETE) if _SEAT in trial.user_attrs]
+
     def _turn(self) -> contextlib.AbstractContextManager[None]:
         return self._plan.storage.lock(f"turn {self._plan.name}")
 
@@ -166,7 +174,7 @@ class Session:
     def trial_at(self, params: Mapping[str, float], total: int) -> FrozenTrial | None:
         """The completed trial with these parameters; it is run here if need be, unless the study has `total`."""
         while True:
-            for trial in self.trials(TrialState.COMPLETE):
+            for trial in self.measured():
                 if trial.params == params:
                     return trial
             if len(self.trials(*FINISHED)) >= total:
@@ -195,8 +203,11 @@ def open_session(plan: Plan, on_progress: Callable[[int], None]) -> Iterator[Ses
         store = storage.open(create=True)
         with storage.lock(f"turn {plan.name}"):
             _create_or_check(plan, store)
-            seats = (stack.enter_context(storage.try_lock(f"seat {seat} {plan.name}")) for seat in itertools.count())
-            seat = next(seat for seat, free in enumerate(seats) if free)
+            for seat in itertools.count():
+                with contextlib.ExitStack() as attempt:
+                    if attempt.enter_context(storage.try_lock(f"seat {seat} {plan.name}")):
+                        stack.push(attempt.pop_all())
+                        break
         try:
             yield Session(_Runner(plan, store), seat, on_progress)
         except BaseException:
@@ -231,9 +242,9 @@ def _create_or_check(plan: Plan, store: BaseStorage) -> None:
             raise InputError(f"{where} was not made by fbc; choose another name with --study")
         study.set_user_attr(_IDENTITY, stored := stamped("study", VERSION, identity))
     check_stamp(stored, "study", VERSION, where)
-    for key, value in identity.items():
-        if stored.get(key) != value:
+    for key in {**identity, **stored}:
+        if key not in ("format", "version") and stored.get(key) != (value := identity.get(key)):
             change = "" if isinstance(value, dict) and len(str(value)) > 80 else f" ({stored.get(key)}, now {value})"
-            raise InputError(f"{where} differs in its {key}{change}; start another with --study NAME")
+            raise StudyDiffersError(f"{where} differs in its {key}{change}; start another with --study NAME")
     if empty:
         study.enqueue_trial(problem.first_trial)

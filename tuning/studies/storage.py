@@ -16,24 +16,22 @@ from optuna.storages import BaseStorage, JournalStorage, RDBStorage
 
 from fbc_envs.errors import InputError
 from fbc_envs.files import PathLike
+from tuning.passwords import holds_password, redacted
 from tuning.studies.journal_file import JournalFile
 
 CONNECT_SECONDS = 4
 BUSY_SECONDS = 120
-_POLL_SECONDS = 0.002
+_POLL_SECONDS, _SLOWEST_POLL_SECONDS = 0.002, 0.05
+_URL_FORM = "postgresql://USER:PASSWORD@HOST/DATABASE (write @ in a password as %40)"
 _JOURNAL_START = b'{"op_code"'
-_SECRET_OPTION = r"(?i)((?:password|passwd|pwd)=)[^&]*"
-
-
-def redacted(url: str) -> str:
-    """The URL without its password, even if it is malformed."""
-    return re.sub(r"(?s)^((?:[^:@]*:/+)?[^:@]*):.*@", r"\1:***@", re.sub(_SECRET_OPTION, r"\1***", url))
 
 
 def storage_at(location: PathLike) -> "Storage":
     """The storage that a journal file's path or a database URL names."""
     text = os.fspath(location)
     is_url = "://" in text or re.match(r"(?i)(postgres|mysql|sqlite)[\w+]*:|[^/\\]*:[^/\\]*@", text)
+    if not is_url and (holds_password(text) or re.search(r"\b(host|dbname)\s*=.*\s\w+\s*=", text)):
+        raise InputError(f"the storage is a list of keywords; write it as a URL like {_URL_FORM}")
     return Database(text) if is_url else Journal(Path(text))
 
 
@@ -69,12 +67,14 @@ class Storage:
     @contextlib.contextmanager
     def lock(self, name: str) -> Iterator[None]:
         """Wait for a lock and hold it."""
+        pause = _POLL_SECONDS
         while True:
             with self.try_lock(name) as held:
                 if held:
                     yield
                     return
-            time.sleep(_POLL_SECONDS)
+            time.sleep(pause)
+            pause = min(1.5 * pause, _SLOWEST_POLL_SECONDS)
 
     @contextlib.contextmanager
     def explained(self) -> Iterator[None]:
@@ -118,14 +118,14 @@ class Database(Storage):
 
         self._shown = redacted(text)
         self._engine: sqlalchemy.Engine | None = None
+        self._locker: sqlalchemy.Connection | None = None
+        """The one connection that holds all of PostgreSQL's advisory locks."""
         try:
             url = sqlalchemy.make_url(re.sub(r"^postgres(ql)?://", "postgresql+psycopg://", text))
             if "@" in f"{url.host}{url.database}" and url.get_backend_name() != "sqlite":
                 raise ValueError("part of a password would be taken for the host or the database")
         except (sqlalchemy.exc.ArgumentError, ValueError):
-            raise InputError(
-                "the storage is no URL like postgresql://USER:PASSWORD@HOST/DATABASE (write @ in a password as %40)"
-            ) from None
+            raise InputError(f"the storage is no URL like {_URL_FORM}") from None
         self._kind = url.get_backend_name()
         if self._kind == "sqlite":
             if url.database in (None, "", ":memory:"):
@@ -139,7 +139,7 @@ class Database(Storage):
         return self._shown
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_engine": None}
+        return {**vars(self), "_engine": None, "_locker": None}
 
     def _options(self) -> dict[str, Any]:
         waits = {"sqlite": {"timeout": BUSY_SECONDS}, "postgresql": {"connect_timeout": CONNECT_SECONDS}}
@@ -164,6 +164,9 @@ class Database(Storage):
         return storage
 
     def close(self) -> None:
+        if self._locker is not None:
+            self._locker.close()
+            self._locker = None
         if self._engine is not None:
             self._engine.dispose()
 
@@ -180,13 +183,13 @@ class Database(Storage):
             return
         assert self._engine is not None
         key = int.from_bytes(hashlib.sha256(f"fbc {name}".encode()).digest()[:7], "big")
-        with self._engine.connect() as connection:
-            held = bool(connection.exec_driver_sql(f"SELECT pg_try_advisory_lock({key})").scalar())
-            try:
-                yield held
-            finally:
-                if held:
-                    connection.exec_driver_sql(f"SELECT pg_advisory_unlock({key})")
+        connection = self._locker = self._locker or self._engine.connect()
+        held = bool(connection.exec_driver_sql(f"SELECT pg_try_advisory_lock({key})").scalar())
+        try:
+            yield held
+        finally:
+            if held and not connection.invalidated:  # Ctrl-C within a query drops the connection, and so its locks.
+                connection.exec_driver_sql(f"SELECT pg_advisory_unlock({key})")
 
     @contextlib.contextmanager
     def explained(self) -> Iterator[None]:
