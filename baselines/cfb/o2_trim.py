@@ -18,6 +18,17 @@ MOST_BIAS = 2.0  # points of O₂, by which CO and NO together may move the set 
 TEMPERATURE, CO, NO, O2, AIR, SHARE = range(6)  # columns of the curves; the first four are the observation's too
 _LOOP = np.dtype([(name, float) for name in ("hotter", "more_co", "more_no", "integral")])
 
+# The defaults where movement is free, and where it is charged; and how far a study goes from them, either way.
+_BRISK = {
+    **{"kp": 0.1, "ti": 500.0, "filter": 600.0, "o2_low": 0.0, "o2_high": 0.4},
+    **{"o2_by_co": 0.0, "o2_by_no": -2.8, "share_by_temperature": 0.0005, "share_by_no": -0.07},
+}
+_CALM = {
+    **{"kp": 0.004, "ti": 180.0, "filter": 2000.0, "o2_low": 0.1, "o2_high": 1.4},
+    **{"o2_by_co": 1.0, "o2_by_no": -2.5, "share_by_temperature": 0.0, "share_by_no": -0.15},
+}
+_REACH = {"o2_low": 1, "o2_high": 1, "o2_by_co": 1, "o2_by_no": 1.8, "share_by_temperature": 0.001, "share_by_no": 0.1}
+
 
 @kernel
 def log_ratio(reading: float, expected: float) -> float:
@@ -54,24 +65,16 @@ class OxygenTrim(Controller):
 
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
-        return {
-            **{"kp": 0.1, "ti": 500.0, "filter": 600.0, "o2_low": 0.0, "o2_high": 0.4},
-            **{"o2_by_co": 0.0, "o2_by_no": -2.8, "share_by_temperature": 0.0005, "share_by_no": -0.07},
-        }
+        return dict(_CALM if task.movement_weight else _BRISK)
 
     @classmethod
     def search_space(cls, task: Task) -> dict[str, Range]:
-        return {
-            "kp": Range(0.003, 0.4, log=True),
-            "ti": Range(30.0, 3000.0, log=True),
-            "filter": Range(60.0, 5000.0, log=True),
-            "o2_low": Range(-1.0, 1.0),
-            "o2_high": Range(-1.0, 1.0),
-            "o2_by_co": Range(-0.5, 2.0),
-            "o2_by_no": Range(-5.0, 0.0),
-            "share_by_temperature": Range(-0.001, 0.002),
-            "share_by_no": Range(-0.25, 0.05),
+        defaults = cls.defaults(task)
+        factors = {name: Range.around(defaults[name], 5) for name in ("kp", "ti", "filter")}
+        rest = {
+            name: Range(round(defaults[name] - by, 4), round(defaults[name] + by, 4)) for name, by in _REACH.items()
         }
+        return factors | rest
 
     def prepare(self) -> None:
         task, settings = cfb_task(self.task), self.settings

@@ -21,8 +21,8 @@ from fbc_envs.tasks.cfb_cost import Limits
 from fbc_envs.tasks.cfb_draws import alter
 from fbc_envs.tasks.cfb_optimum import AIR_PER_COAL, PRIMARY_SHARE, air_at, descend
 
-MOST_TERMS, SEARCHES_PER_TERM = 200, 4  # of degree 4 for four changes, and of degree 3 for seven
-REACH = 1.5  # how far the fit extends, in the largest changes of `train`
+MOST_TERMS, SEARCHES_PER_TERM = 200, 8  # of degree 4 for four changes, and of degree 3 for seven
+FITTED, TRUSTED = 1.15, 1.5  # how far the searches go, and how far the fit is used, in the largest changes of `train`
 
 
 @kernel
@@ -50,7 +50,9 @@ def best_trims(fits: NDArray[np.void], coal: Array, shares: Array) -> Array:
 
 
 @compiled
-def _search(fit: Record, model: Record, coal: Array, shares: Array, terms: Array, trims: Array) -> None:
+def _search(fit: Record, model: Record, coal: Array, shares: Array, terms: Array, trims: Array) -> Array:
+    """Fill each point's row of `terms` and of `trims`; give its least K."""
+    costs = np.empty(len(coal))
     for i in range(len(coal)):
         _expand(fit, coal[i], shares[i], terms[i])
         alter(model.furnace.cfb, model.nominal, shares[i], 1.0)
@@ -58,9 +60,10 @@ def _search(fit: Record, model: Record, coal: Array, shares: Array, terms: Array
         across = (air - AIR_PER_COAL[0]) / (AIR_PER_COAL[1] - AIR_PER_COAL[0])
         up = (share - PRIMARY_SHARE[0]) / (PRIMARY_SHARE[1] - PRIMARY_SHARE[0])
         ignite(model.furnace)
-        _, across, up = descend(model.furnace, model.limits, coal[i], across, up)
+        costs[i], across, up = descend(model.furnace, model.limits, coal[i], across, up)
         best_air, best_share = air_at(across, up)
         trims[i, 0], trims[i, 1] = best_air - air, best_share - share
+    return costs
 
 
 def optimum_map(task: CfbTask) -> NDArray[np.void]:
@@ -74,20 +77,23 @@ def optimum_map(task: CfbTask) -> NDArray[np.void]:
 def _fitted(
     plant: CfbParameters, limits: Limits, ranges: tuple[tuple[float, ...], ...], curves: tuple[tuple[float, ...], ...]
 ) -> NDArray[np.void]:
-    least, most = REACH * np.transpose(ranges)
+    least, most = np.transpose(ranges)
     varying = np.flatnonzero(most > least)
     variables = range(1, 2 + len(varying))
     degree = max(n for n in range(1, 5) if math.comb(len(variables) + n, n) <= MOST_TERMS)
     powers = [each for n in range(degree + 1) for each in itertools.combinations_with_replacement(variables, n)]
     factors = [(powers.index(each[:-1]), powers.index(each[-1:])) for each in powers]
-    fits = record(least=least, most=most, varying=varying, factors=factors, weights=np.zeros((len(powers), 2)))
+    fits = record(
+        least=TRUSTED * least, most=TRUSTED * most, varying=varying, factors=factors, weights=np.zeros((len(powers), 2))
+    )
 
     # Multiples of irrational numbers fill the box evenly, and alike on every platform.
     count = SEARCHES_PER_TERM * len(powers)
     places = np.arange(1, count + 1)[:, None] * np.sqrt([2, 3, 5, 7, 11, 13, 17, 19]) % 1
-    coal, shares = np.interp(places[:, 0], (0, 1), COAL_RANGE), least + places[:, 1:] * (most - least)
+    coal, shares = np.interp(places[:, 0], (0, 1), COAL_RANGE), FITTED * (least + places[:, 1:] * (most - least))
     terms, trims = np.empty((count, len(powers))), np.empty((count, 2))
     model = record(furnace=furnace_fields(plant), nominal=plant, limits=limits, curves=curves)
-    _search(fits[0], model[0], coal, shares, terms, trims)
-    fits["weights"] = np.linalg.lstsq(terms, trims, rcond=None)[0]
+    # Missing the optimum costs about K times the square of the miss.
+    sizes = np.sqrt(_search(fits[0], model[0], coal, shares, terms, trims))[:, None]
+    fits["weights"] = np.linalg.lstsq(sizes * terms, sizes * trims, rcond=None)[0]
     return fits
