@@ -1,7 +1,8 @@
 """Seeded logs of known plants, and the true peak sensitivity of a PID on them. It shares no code with the fit.
 
-A plant has a lag of 20 to 200 s, a second of 5 to 40 % of that, and a dead time of 5 to 50 %. Logs have a row every 2 s;
-one to three steps that are each held for 3 to 5 times the sum of those; and noise of 0.3 to 3 % of a step's effect.
+A plant has a lag of 20 to 200 s, a second of 5 to 40 % of that, and a dead time of 5 to 50 %. A log has a row
+every 2 s, one to three steps each held for 3 to 5 times the sum of those, and noise of 0.3 to 3 % of a step's
+effect.
 """
 
 import zlib
@@ -19,7 +20,8 @@ KINDS = (
     *("set-point steps", "feedback alone", "integrating", "oscillating"),
 )
 MESSY_KINDS = (
-    *("coarse sensor", "saturated sensor", "saturated actuator", "outliers", "short", "nonlinear gain", "backlash"),
+    *("coarse sensor", "logged on change"),
+    *("saturated sensor", "saturated actuator", "outliers", "short", "nonlinear gain", "backlash"),
     *("negative gain", "tiny units", "huge units", "four lags", "filtered noise", "heavy noise", "lost rows"),
     *("cyclic disturbance", "long dead time", "inverse response", "lead", "runaway", "no effect", "thermostat"),
     *("feedback, coarse input", "feedback, noisy input", "feedback, slow log", "feedback, input early"),
@@ -144,9 +146,10 @@ def spoilt(
     log: pd.DataFrame, plant: Plant, kind: str, effect: float, random: np.random.Generator
 ) -> tuple[pd.DataFrame, Plant]:
     """What the instruments and the logger do to a log."""
-    if kind == "coarse sensor":
+    if kind in ("coarse sensor", "logged on change"):
         quantum = effect * random.uniform(0.03, 0.2)
         log["y"] = quantum * np.round(log["y"] / quantum)
+        log = log[(log["u"].diff() != 0) | (log["y"].diff() != 0) | (kind == "coarse sensor")]
     elif kind == "saturated sensor":
         log["y"] = log["y"].clip(200 - 0.7 * effect, 200 + 0.7 * effect)
     elif kind == "outliers":

@@ -1,7 +1,7 @@
 """Fits the boiler's transfer function to a record of input and output, by least squares on the simulation error.
 
-The output is linear in the gain, the offset and the initial state. So those are solved for at each trial of the four
-times t1, t2, t3 and dead time, and the optimiser searches only these (variable projection).
+The output is linear in the gain and the offset. So those are solved for at each trial of the four times t1, t2, t3 and
+dead time, and the optimiser searches only these (variable projection). This is the self-tuning PID's identification.
 """
 
 import math
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
-from scipy.optimize import least_squares, leastsq
+from scipy.optimize import leastsq
 
 from fbc_envs.plants.boiler import relax, transition
 from fbc_envs.runtime.compiling import compiled, kernel
@@ -37,18 +37,18 @@ class Times(NamedTuple):
 class Experiment:
     """A record. `time` rises, evenly or not; each `input` is held until the next time, and was zero before the first.
 
-    With `at_rest` the plant is taken to start settled; otherwise its initial state is fitted. `output` may be shorter
-    than `time`: it then belongs to the last samples, and the earlier input only brings the model to its state.
+    The plant starts settled. `output` may be shorter than `time`: it then belongs to the last samples, and the earlier
+    input only brings the model to its state.
     """
 
     time: Array
     input: Array
     output: Array
-    at_rest: bool
+    at_rest: bool = True
 
     @property
-    def record(self) -> tuple[Array, Array, Array, bool]:
-        return self.time, self.input, self.output, self.at_rest
+    def record(self) -> tuple[Array, Array, Array]:
+        return self.time, self.input, self.output
 
     @cached_property
     def span(self) -> float:
@@ -109,27 +109,13 @@ def _length(vector: Array) -> float:
     return math.sqrt(squares)
 
 
-@kernel
-def _free_responses(time: Array, t1: float, t2: float, t3: float, dead_time: float, rows: Array) -> None:
-    """What the past can still do: the decay of each state, and an earlier input that is still on its way."""
-    for i in range(len(time)):
-        elapsed = time[i] - time[0]
-        if elapsed > dead_time + 40 * max(t1, t2):
-            break
-        _, rows[0, i], rows[1, i] = transition(t1, t2, 0.0, elapsed)
-        _, rows[2, i] = relax(transition(t1, t2, t3, max(elapsed - dead_time, 0.0)), 1.0, 1.0, 0.0)
-
-
 @compiled
 def _project(
-    time: Array, held: Array, output: Array, at_rest: bool, t1: float, t2: float, t3: float, dead_time: float
+    time: Array, held: Array, output: Array, t1: float, t2: float, t3: float, dead_time: float
 ) -> tuple[float, float, Array, Array]:
     """The best gain and offset for these times, the residual, and the part of the response that only the gain fits."""
-    # Rows: the free responses, the offset, the forced response and the output; made orthogonal in this order.
-    rows = np.zeros((3 if at_rest else 6, len(output)))
-    if not at_rest:
-        _free_responses(time[-len(output) :], t1, t2, t3, dead_time, rows)
-    offset_row, forced_row, output_row = len(rows) - 3, len(rows) - 2, len(rows) - 1
+    # Made orthogonal in this order.
+    rows, offset_row, forced_row, output_row = np.zeros((3, len(output))), 0, 1, 2
     _respond(time, held, t1, t2, t3, dead_time, rows[forced_row])
     for i in range(len(output)):
         rows[offset_row, i], rows[output_row, i] = 1.0, output[i]
@@ -162,7 +148,7 @@ class Estimate:
     residual: Array
     """Measured minus modelled output."""
     forced: Array
-    """The part of the response of unit gain that neither offset nor initial state can imitate."""
+    """The part of the response of unit gain that an offset cannot imitate."""
 
     @cached_property
     def cost(self) -> float:
@@ -222,7 +208,7 @@ class Prior:
 
 
 def estimate(experiment: Experiment, times: Times) -> Estimate:
-    """Fit only what is linear: the gain, the offset and the initial state."""
+    """Fit only what is linear: the gain and the offset."""
     return Estimate(experiment, times, *_project(*experiment.record, *map(float, times)))
 
 
@@ -242,14 +228,14 @@ def delay_scan(experiment: Experiment, times: Times, lags: NDArray[np.intp]) -> 
     return gains, np.maximum(output @ output - gains * along, 0.0)
 
 
-def refine(experiment: Experiment, start: Times, prior: Prior | None = None, tolerance: float = 1e-6) -> Estimate:
+def refine(experiment: Experiment, start: Times, prior: Prior, tolerance: float = 1e-6) -> Estimate:
     """The nearest least-squares fit from `start`, with t1 ≥ t2. A `t3` that starts at zero stays there."""
     period, span = experiment.period, experiment.span
     free = np.array([True, True, start.t3 > 0, True])
     low = np.array([period / 20, period / 20, 0.0, 0.0])
     high = np.array([20 * span, 20 * span, span, 0.9 * span])
     # The search runs over log(1 + time / period): relative for long times, yet able to reach zero.
-    low, high, first = (np.log1p(each / period)[free] for each in (low, high, np.clip(start, low, high)))
+    high, first = (np.log1p(each / period)[free] for each in (high, np.clip(start, low, high)))
     size = math.sqrt(len(experiment.output)) * float(experiment.output.std())
     nudges = _NUDGE * np.eye(len(first) + 1)[:, 1:]
 
@@ -262,18 +248,15 @@ def refine(experiment: Experiment, start: Times, prior: Prior | None = None, tol
         times = times_at(points)
         fits = [_project(*experiment.record, *each) for each in times.tolist()]
         rows = np.array([residual for _, _, residual, _ in fits])
-        if prior:
-            rows = np.hstack([rows, prior.pulls(np.column_stack([[gain for gain, *_ in fits], times]), period)])
-        return rows / size
+        pulls = prior.pulls(np.column_stack([[gain for gain, *_ in fits], times]), period)
+        return np.hstack([rows, pulls]) / size
 
     def jacobian(point: Array) -> Array:
         rows = residuals(point + nudges)
         return ((rows[1:] - rows[0]) / _NUDGE).T
 
     problem, stop = (lambda point: residuals(point[None])[0], first), {"ftol": tolerance, "xtol": tolerance}
-    if prior:  # It holds the times near the belief, so MINPACK, which knows no bounds and is much faster, will do.
-        found, *_ = leastsq(*problem, Dfun=jacobian, full_output=True, maxfev=_MOST_EVALUATIONS, factor=0.1, **stop)
-    else:
-        found = least_squares(*problem, jacobian, (low, high), gtol=1e-14, max_nfev=_MOST_EVALUATIONS, **stop).x
+    # The prior holds the times near the belief, so MINPACK, which knows no bounds and is fast, will do.
+    found, *_ = leastsq(*problem, Dfun=jacobian, full_output=True, maxfev=_MOST_EVALUATIONS, factor=0.1, **stop)
     t1, t2, t3, dead_time = times_at(found[None])[0].tolist()
     return estimate(experiment, Times(max(t1, t2), min(t1, t2), t3, dead_time))

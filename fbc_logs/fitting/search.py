@@ -75,6 +75,7 @@ def identify(record: Record) -> Identified:
     surveys = record.averaged(len(record.time) // SURVEY_ROWS), record.busiest(SURVEY_ROWS)
     found = [_maxima(survey)[0] for survey in surveys if len(survey.inputs[0].time) and survey.resolution]
     found = found or [_maxima(record.busiest(MOST_ROWS))[0]]
+    found = [_with_inverse_response(each) for each in found]
     own = _least(with_disturbance(replace(each, record=record.busiest(8 * MOST_ROWS))) for each in found).paths[0]
     fastest = own.dead_time + own.lags[1] + min(own.lags[0], record.span) / 20
     block = min(int(fastest / 10 / record.period), math.ceil(len(record.time) / MOST_ROWS))
@@ -111,12 +112,16 @@ def _maxima(record: Record) -> list[Trial]:
     return sorted([*found, *again], key=_deviance)
 
 
-def _promising(start: Trial, input: int) -> list[Trial]:
-    """The best two of a grid for one input. The dead time has many maxima, so that axis is the fine one."""
+def _promising(start: Trial, input: int, inverse: float = 0.0) -> list[Trial]:
+    """The best two of a grid for one input. The dead time has many maxima, so that axis is the fine one.
+
+    `inverse` is t3 as a share of the lag.
+    """
     period, span, first = start.record.period, start.record.span, input * PER_INPUT
 
     def shaped(lag: float, share: float, delay: float) -> Trial:
-        return start.changed({first + LEAK: 1 / lag, first + INERTIA: share * lag, first + DEAD_TIME: delay})
+        times = {LEAK: 1 / lag, INERTIA: share * lag, DEAD_TIME: delay, T3: inverse * lag}
+        return start.changed({first + place: value for place, value in times.items()})
 
     lags = np.geomspace(2 * period, span, 6).tolist()
     delays = [0.2 * period, *np.geomspace(period, span / (7 if input else 2.5), 27).tolist()]
@@ -135,41 +140,50 @@ def with_disturbance(trial: Trial) -> Trial:
 def _plainest(maxima: list[Trial]) -> Identified:
     """Add and drop terms, keeping each only where it gains its price."""
     best, met = maxima[0], list(maxima)
-    record = best.record
-    caution = Identified(best, ()).caution
+    record, price = best.record, _PRICE * Identified(best, ()).caution
 
-    def choose(plain: Trial, rich: Trial, terms: float = 1) -> Trial:
-        met.extend((plain, rich))
-        return rich if plain.deviance - rich.deviance > terms * _PRICE * caution else plain
+    def gains(rich: Trial, plain: Trial, terms: float = 1.0) -> bool:
+        return plain.deviance - rich.deviance > terms * price
 
+    if gains(inverse := _with_inverse_response(best), best):
+        best = inverse
     if best.moving:
         # A move from before the log could take the place of a logged one, so it is only tried near the best model.
         arrivals = (replace(best, earlier_move=True).changed({ARRIVAL: share}) for share in np.linspace(0.1, 1, 10))
-        earlier = refine(with_disturbance(_least(arrivals)))
-        best = earlier if best.deviance - earlier.deviance > 2 * _PRICE * caution else best
-        if record.whole:
-            rested = refine(replace(best, moving=False))
-            best = rested if rested.deviance - best.deviance < 1.4 * _PRICE * caution else best
-    # Without t3, an inverse response passes for dead time; so try handing it shares of that.
-    delay = max(best.values[DEAD_TIME], record.period)
-    inverse = _least(
-        refine(best.changed({T3: share * delay, DEAD_TIME: (1 - 1.2 * share) * delay})) for share in (0.25, 0.7)
-    )
+        if gains(earlier := refine(with_disturbance(_least(arrivals))), best, terms=2):
+            best = earlier
+        if record.whole and not gains(best, rested := refine(replace(best, moving=False)), terms=1.4):
+            best = rested
+    if t3 := best.values[T3]:
+        plain = refine(best.changed({T3: 0.0, DEAD_TIME: best.values[DEAD_TIME] + max(t3, 0.0)}))
+        met += [best, plain]
+        best = best if t3 > 0 and gains(best, plain) else plain
     # A lead is no part of the reported model, but the settings must bear one that the record shows.
     lead = refine(best.changed({T3: -best.paths[0].lags[1], INERTIA: 2 * best.values[INERTIA]}), steps=15)
-    met += [each for each in (lead, inverse) if each.deviance < best.deviance - _PRICE * caution]
-    if inverse.values[T3] > 0 and inverse.deviance < best.deviance - _PRICE * caution:
-        best = inverse
-    if best.paths[0].damping < 1:
+    met += [best, *[lead] * gains(lead, best)]
+    if best.paths[0].oscillates:
         damped = refine(replace(best.changed({INERTIA: 0.24 / best.values[LEAK]}), may_oscillate=False))
-        best = choose(damped, best, 1 if best.paths[0].damping < _RINGING else math.inf)
-    own = best.paths[0]
-    if own.damping >= 1:
-        best = replace(best, may_oscillate=False)
-        if own.lags[0] > record.span / 2:
-            integrating = refine(best.changed({LEAK: 0.0, INERTIA: own.lags[1]}))
-            best = choose(integrating, best, 1 if own.lags[0] < 50 * record.span else math.inf)
+        met.append(damped)
+        if best.paths[0].damping < _RINGING and gains(best, damped):
+            return Identified(best, tuple(met))
+        best = damped
+    best = replace(best, may_oscillate=False)
+    t1, t2 = best.paths[0].lags
+    if t1 > record.span / 2:
+        met.append(integrating := refine(best.changed({LEAK: 0.0, INERTIA: t2})))
+        best = best if t1 < 50 * record.span and gains(best, integrating) else integrating
     return Identified(best, tuple(met))
+
+
+def _with_inverse_response(plain: Trial) -> Trial:
+    """Without t3, a weak inverse response passes for dead time, and a strong one for a gain of the other sign."""
+    record = plain.record
+    delay = max(plain.values[DEAD_TIME], record.period)
+    starts = [plain.changed({T3: share * delay, DEAD_TIME: (1 - 1.2 * share) * delay}) for share in (0.25, 0.7)]
+    if len(record.time) <= 2 * SURVEY_ROWS:
+        calm = plain.changed({VELOCITY: 30 * record.period / record.span, MEMORY: record.span / record.period})
+        starts.append(with_disturbance(_promising(calm, 0, inverse=0.3)[0]))
+    return _least([plain, *(each for each in map(refine, starts) if each.values[T3] > 0)])
 
 
 def _walk(centre: Trial, place: int, sign: int, limit: float) -> Iterator[Trial]:

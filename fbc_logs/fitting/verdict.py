@@ -72,10 +72,10 @@ def doubts(
     dynamics = found.best.paths[0]
     if dynamics.damping < _LEAST_DAMPING:
         yield (
-            "The fit is poor: the output swings on and hardly decays, as it does under a cyclic disturbance or a hunting "
-            "controller. Stop that, or name its column with --disturbance."
+            "The fit is poor: the output swings on and hardly decays, as it does under a cyclic disturbance or a "
+            "hunting controller. Stop that, or name its column with --disturbance."
         )
-    if len(found.best.record.inputs[0].time) == 1 and dynamics.dead_time > 1.5 * sum(dynamics.lags):
+    if len(found.best.record.inputs[0].time) == 1 and dynamics.dead_time > 2.5 * sum(dynamics.lags):
         yield (
             "The output moves so long after the log's only step that something else may have moved it. "
             "Log a second step, back again."

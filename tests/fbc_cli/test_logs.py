@@ -1,11 +1,14 @@
 import json
+import os
 import runpy
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from fbc_cli.pages.logs import thinned
+from fbc_envs.plant_file import read_site
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SAMPLE = EXAMPLES / "furnace.csv"
@@ -28,7 +31,26 @@ def test_fit_finds_the_samples_furnace_and_writes_it_to_a_plant_file(fbc):
 def test_fit_prints_results_on_standard_output_and_warnings_on_standard_error(fbc):
     printed = fbc("fit", SAMPLE, "--time", "timestamp", "--input", 2, "--output", "BED TEMPERATURE")
     assert all(words in printed.out for words in ("Fit: 98.8 %", "standard error", "°C per %", "peak sensitivity"))
+    assert printed.out.startswith("Trusted.")
     assert "'Bad'" in printed.err
+
+
+def test_an_untrusted_fit_says_so_first_and_its_plant_file_repeats_it(fbc):
+    draw = np.random.default_rng(0)
+    rows = np.c_[np.arange(200), np.arange(200) // 50 % 2, draw.normal(size=200)]
+    np.savetxt("deaf.csv", rows, delimiter=",", header="time,u,y")
+    assert fbc("fit", "deaf.csv").out.startswith("NOT TRUSTED")
+    page = Path("fbc-results/deaf-fit.html").read_text("utf-8")
+    assert page.index("Not trusted</h2>") < page.index("Model</h2>")
+    assert "not trusted" in read_site("fbc-results/deaf-plant.json")[1].warning
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems have no such names")
+@pytest.mark.parametrize("arguments", [("fit",), ("monitor", "--target", 840)])
+def test_a_file_name_that_is_not_unicode_works(fbc, arguments):
+    name = os.fsdecode("fournée.csv".encode("latin-1"))
+    Path(name).write_bytes(SAMPLE.read_bytes())
+    assert "fourn\ufffde.csv" in Path(fbc(*arguments, name, "--json").json["page"]).read_text("utf-8")
 
 
 def test_monitor_gives_each_alarm_with_the_logs_own_time(fbc):

@@ -3,12 +3,13 @@ import re
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fbc_envs import InputError
-from fbc_logs.reading import LogOptions, limits, read_log
+from fbc_logs.reading import LogOptions, limits, read_log, sheets
 
 COUNT = 40
 TIME = 5.0 * np.arange(COUNT)
@@ -68,6 +69,12 @@ FORMS = {
     "a row of units": "\n".join(["Time,Fuel,Bed temperature", "s,%,°C", *BODY]),
     "a row of groups": ",Feeder,Bed\n" + CLEAN,
     "units in cells": re.sub(r"(15\.\d),", r"\1 %,", CLEAN),
+    "newest first": "\n".join([HEADER, *BODY[::-1]]),
+    "late rows": "\n".join([HEADER, BODY[1], BODY[0], *BODY[2:10], *BODY[11:20], BODY[10], *BODY[20:]]),
+    "input on change": "\n".join(
+        [HEADER, *(row if k in (0, 4) else re.sub(",.*,", ",,", row) for k, row in enumerate(BODY))]
+    ),
+    "named values in a remark": "\n".join([HEADER + ",Note", *(f"{row},mode=1 gain=2" for row in BODY)]),
     "notes of two lines": "\n".join([HEADER + ",Note", *(f'{row},"all\nwell"' for row in BODY)]),
 }
 
@@ -181,6 +188,95 @@ def test_repeated_stamps_and_gaps_are_reported(read):
     assert log.distinct().signals["input"].values[:4].tolist() == [15, 15, 99, 15]
 
 
+ROWS = list(zip(MOMENTS, FUEL, BED, strict=True))
+
+
+def tagged(rows, header="Tag,Time,Value", row="{tag},{time},{value}"):
+    values = (("Fuel", t, u, "Air", t, 3, "Bed temperature", t, y) for t, u, y in rows)
+    cells = (each[k : k + 3] for each in values for k in (0, 3, 6))
+    return "\n".join([header, *(row.format(tag=tag, time=time, value=value) for tag, time, value in cells)])
+
+
+LABVIEW = (
+    "LabVIEW Measurement\t\nWriter_Version\t2\nDecimal_Separator\t,\nTime\t08:00:00,1\n***End_of_Header***\t\n\t\n"
+    "Samples\t1\t1\t\nY_Unit_Label\t%\t°C\t\nX0\t0,0E+0\t0,0E+0\t\nDelta_X\t5,0\t5,0\t\n***End_of_Header***\t\t\t\n"
+    "X_Value\tFuel\tbed\tComment\n" + "\n".join(BODY).replace(",", "\t").replace(".", ",")
+)
+EXPORTS = {
+    "a row for each tag": (tagged(ROWS), {}),
+    "evident tags": (tagged(ROWS), {"input": None, "output": None}),
+    "tags, newest first": (tagged(ROWS[::-1]), {}),
+    "tags with quality": (tagged(ROWS, "Time;Quality;TagName;Value;Code", "{time};Good;{tag};{value};192"), {}),
+    "home assistant": (
+        "entity_id,state,last_changed\n"
+        + "".join(f"sensor.bed,{y},{t:%Y-%m-%dT%H:%M:%S}.000Z\n" for t, _, y in ROWS)
+        + "".join(f"number.fuel,{u},{t:%Y-%m-%dT%H:%M:%S}.000Z\n" for t, u, _ in ROWS[:5:4]),
+        {"input": "number.fuel", "output": "sensor.bed"},
+    ),
+    "labview": (LABVIEW, {"output": "bed"}),
+    "arduino": ("".join(f"{t:%H:%M:%S}.123 -> fuel:{u},bed:{y}\n" for t, u, y in ROWS), {"output": "bed"}),
+    "a value to a line": ("".join(f"[{t}] fuel: {u}\n[{t}] bed: {y} C\n" for t, u, y in ROWS), {"output": "bed"}),
+    "named, with no time": ("".join(f"fuel={u} bed={y}\n" for _, u, y in ROWS), {"output": "bed", "period": 5}),
+    "json lines": ("".join(f'{{"time": "{t}", "fuel": {u}, "bed": {y}}}\n' for t, u, y in ROWS), {"output": "bed"}),
+    "klipper": (
+        "max_temp = 250\n" * 500
+        + "".join(
+            f"Stats {100 + t}: print_time=1 heater_bed: temp=20 pwm=0 extruder: temp={y} pwm={u}\n"
+            for t, u, y in zip(TIME, FUEL, BED, strict=True)
+        )
+        + "probe: z=0.1\n",
+        {"input": "extruder.pwm", "output": "extruder.temp"},
+    ),
+}
+
+
+@pytest.mark.parametrize(("content", "options"), EXPORTS.values(), ids=EXPORTS)
+def test_each_export_reads_as_the_clean_table(read, content, options):
+    log = read(content, **options)
+    assert_clean(log.distinct())
+    assert not log.warnings
+
+
+def test_a_move_between_two_readings_keeps_its_own_time_and_invents_no_reading(read):
+    log = read(tagged(ROWS) + f"\nFuel,{MOMENTS[-1] - datetime.timedelta(seconds=2)},9")
+    assert (log.time[-2], log.signals["input"].values[-2], log.period) == (193, 9, 5)
+    assert np.flatnonzero(~log.signals["output"].logged).tolist() == [COUNT - 1]
+
+
+def test_a_signal_read_alone_is_not_held_through_its_blanks(tmp_path):
+    (path := tmp_path / "sun.csv").write_text(
+        "Time,DNI\n" + "".join(f"{k},{'' if 30 <= k < 70 else k}\n" for k in range(99))
+    )
+    log = read_log(path, irradiance="DNI")
+    assert log.time.tolist() == log.signals["irradiance"].values.tolist() == [*range(30), *range(70, 99)]
+
+
+@pytest.mark.parametrize(("step", "doubted"), [(5, False), (60, False), (900, False), (100, True), (3000, True)])
+def test_a_bare_time_that_steps_like_milliseconds_is_doubted(read, step, doubted):
+    assert any("milliseconds" in each for each in read(stamped("Time", step * np.arange(COUNT))).warnings) == doubted
+
+
+@pytest.mark.parametrize(
+    "index", [pd.DatetimeIndex(MOMENTS, tz="UTC"), pd.to_timedelta(TIME, "s"), pd.Index(TIME, name="Time")]
+)
+def test_a_frame_is_read_with_its_index_as_the_time(index):
+    frame = pd.DataFrame({"Fuel": FUEL, "Bed temperature": BED}, index=index)
+    assert_clean(read_log(frame, input=None, output=None))
+    assert_clean(read_log(frame.set_axis([1, 0], axis=1), input=1, output=0))
+    frame.iloc[7, 1] = np.nan
+    assert_clean(read_log(frame, input=None, output=None), without=[7])
+
+
+def test_formatted_cells_in_a_workbooks_last_column_are_not_read(tmp_path):
+    book = openpyxl.Workbook()
+    for number, row in enumerate([["Time", "Fuel", "Bed temperature"], *ROWS], 1):
+        book.active.append(row)
+        book.active.cell(number, 16_384).number_format = "0.00"
+    book.save(path := tmp_path / "log.xlsx")
+    assert {len(cells) for _, cells in sheets.workbook_rows(path, None)} == {3}
+    assert_clean(read_log(path, input=None, output=None))
+
+
 FEBRUARY = [datetime.datetime(2024, 2, 1, 23, 58, 30) + datetime.timedelta(seconds=t) for t in TIME]
 THOUSANDS = "\n".join(["Time;Fuel;Bed temperature", *(f"{t:g};{t:g};1,{870 + t:g}" for t in TIME[:25])])
 REFUSED = {
@@ -191,6 +287,13 @@ REFUSED = {
     "header alone": (HEADER, {}, "no rows of data"),
     "few rows": ("\n".join([HEADER, *BODY[:5]]), {}, "too few rows: 5 usable in lines 2 to 6"),
     "backwards": (with_row(7, "3,15.5,1877"), {}, "backwards at line 9: '3' follows '30'"),
+    "a clock set back an hour": (
+        stamped("Time", [START + datetime.timedelta(minutes=15 * (k - 4 * (k > 9))) for k in range(COUNT)]),
+        {},
+        "backwards at line 12.*UTC",
+    ),
+    "a tag's clock set back": (tagged(ROWS[:30] + ROWS[10:]), {}, "backwards"),
+    "misspelt tag": (tagged(ROWS), {"input": "feul"}, "Did you mean 'Fuel'"),
     "coarse stamps": (stamped("Time", [f"{m:%Y-%m-%d %H:%M}" for m in MOMENTS]), {}, "coarser.*--period"),
     "day or month": (
         stamped("Time", [f"{moment:%d/%m/%Y %H:%M:%S}" for moment in FEBRUARY]),

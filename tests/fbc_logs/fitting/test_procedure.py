@@ -2,8 +2,10 @@ import os
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import fbc_logs
 from fbc_envs import InputError
 from fbc_logs.fitting import fit_log
 from fbc_logs.reading import LogOptions, read_log
@@ -108,6 +110,7 @@ TIME = 4.0 * np.arange(600)
         (few_steps(TIME), 60 * np.sin(TIME / 37), "The fit is poor"),
         ([(400, 0.005)], 0.0, "The input barely moves"),
         ([(2100, 1.0)], 1e4 * (TIME == 400), "Line 102 has an output of 108"),
+        ([(400, 0.0001)], 30 * np.clip((TIME - 1100) / 100, 0, 1), "so long after the log's only step"),
     ],
 )
 def test_a_doubtful_fit_says_why(fit, steps, disturbance, warning):
@@ -127,6 +130,77 @@ def test_the_input_range_sets_the_plant_files_limits_and_must_hold_the_log(fit):
     assert fit(TIME, few_steps(TIME), PAPER, noise=0.5, input_range=(5, 30)).site.fuel_high == 30
     with pytest.raises(InputError, match="from 14 to 16"):
         fit(TIME, few_steps(TIME), PAPER, noise=0.5, input_range=(15, 30))
+
+
+def frame(steps, plant=PAPER, extra=0.0, time=TIME):
+    output = 870 + response(time, steps, **plant) + np.random.default_rng(0).normal(0, 0.2, len(time)) + extra
+    return pd.DataFrame({"time": time, "u": 15 + sum(size * (time >= moment) for moment, size in steps), "y": output})
+
+
+def test_a_step_at_the_first_row_needs_the_input_before_it():
+    with pytest.raises(InputError, match="--input-before"):
+        fbc_logs.fit(frame([(0, 2.0)]))
+    found = fbc_logs.fit(frame([(0, 2.0)]), input_before=15)
+    assert_recovered(found, PAPER)
+    assert (found.site.fuel_low, found.site.fuel_high) == (15, 17)
+
+
+@pytest.mark.parametrize(("steps", "replaced"), [([(0, 2.0)], 15), (few_steps(TIME), 99)])
+def test_a_replaced_first_row_counts_only_where_it_alone_shows_the_step(steps, replaced):
+    log = frame(steps)
+    found = fbc_logs.fit(pd.concat([log[:1].assign(u=replaced), log]))
+    assert_recovered(found, PAPER)
+    assert found.at_rest
+    assert found.site.fuel_high <= 17
+
+
+def test_a_move_from_before_the_log_that_is_still_on_its_way_is_not_taken_for_the_logged_one():
+    plant = {"gain": 10.0, "t1": 60.0, "t2": 20.0, "t3": 0.0, "dead_time": 120.0}
+    assert_recovered(fbc_logs.fit(frame([(-50, 5.0), (1000, -3.0)], plant)), plant)
+
+
+def test_a_heater_that_is_on_from_the_first_row_has_a_positive_gain():
+    kiln = {"gain": 1600.0, "t1": 7000.0, "t2": 80.0, "t3": 0.0, "dead_time": 30.0}
+    found = fbc_logs.fit(frame([(0, 1.0), (900, -1.0)], kiln))
+    assert found.model.gain / found.model.t1 == pytest.approx(1600 / 7000, rel=0.02)
+    assert found.pid["ti"] < 7000 / 3
+
+
+def test_a_measured_disturbance_is_modelled_and_rescues_the_fit():
+    loads = [(130, 4.0), (600, -7.0), (1000, 6.0), (1250, -5.0), (1900, 4.0)]
+    log = frame(few_steps(TIME), extra=response(TIME, loads, -30.0, 120.0, 30.0, 0.0, 16.0))
+    log["Air flow"] = frame(loads)["u"]
+    assert not fbc_logs.fit(log).trusted
+    found = fbc_logs.fit(log, disturbance="air flow")
+    assert found.trusted
+    assert_recovered(found, PAPER)
+    expected = {"gain": -30, "t1": 120, "t2": 30, "t3": 0, "dead_time": 16}
+    assert found.disturbances["Air flow"] == pytest.approx(expected, rel=0.1)
+
+
+def test_a_drift_is_reported_and_leaves_the_model_alone():
+    found = fbc_logs.fit(frame(few_steps(TIME), extra=0.05 * TIME))
+    assert_recovered(found, PAPER)
+    assert found.drift == pytest.approx(0.05, rel=0.03)
+
+
+def test_readings_at_the_end_of_the_sensors_range_are_left_out():
+    log = frame(few_steps(TIME))
+    found = fbc_logs.fit(log.assign(y=log["y"].clip(upper=905)))
+    assert_recovered(found, PAPER)
+    assert "saturated" in found.warnings[0]
+
+
+def test_a_gain_that_changes_threefold_is_not_trusted():
+    steps = [(100, 1.0), (1200, 1.0)]
+    found = fbc_logs.fit(frame(steps, extra=response(TIME, [(1200, 2.5)], **PAPER)))
+    assert "more than twofold" in " ".join(found.doubts)
+
+
+def test_a_time_that_may_be_milliseconds_is_not_trusted_until_it_is_named():
+    log = frame(few_steps(TIME)).assign(time=1000 * TIME)
+    assert "milliseconds" in fbc_logs.fit(log).doubts[0]
+    assert fbc_logs.fit(log, time_unit="ms").trusted
 
 
 @pytest.fixture
@@ -151,7 +225,7 @@ def test_a_measured_log_fits_as_well_as_its_reference(measured, file, options, m
     found = fit_log(read_log(measured / file, LogOptions(**options), input=moved, output=output))
     assert found.fit_percent >= percent - 1
     assert found.model.gain == pytest.approx(gain, rel=0.02)
-    assert not any("poor" in warning for warning in found.warnings)
+    assert found.trusted
 
 
 def test_a_roasters_batch_parses_and_its_fit_is_called_poor(measured):
