@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,7 @@ class Sunlight:
         firsts, lasts = bright[np.append(True, breaks)], bright[np.append(breaks, True)]
         return [slice(first, last + 1) for first, last in zip(firsts, lasts, strict=True)]
 
-    def windows(self, period: float, length: int) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
+    def windows(self, period: float, length: int) -> tuple[NDArray[np.float32], NDArray[np.int32]]:
         """The mean irradiance of each period of daylight, and evenly spread places where `length` of them begin."""
         stretches = self.daylight()
         lasting = np.array([np.ptp(self.seconds[stretch]) for stretch in stretches])
@@ -86,20 +87,22 @@ class Sunlight:
                 f"irradiance holds {total * period / 3600:,.0f} hours of daylight, and the limit is "
                 f"{MOST_PERIODS * period // 3600:,.0f}: give a part of it"
             )
-        means, starts, place = np.zeros(MOST_PERIODS, np.float32), [], 0
+        means, starts, place = np.empty(total, np.float32), [], 0
         for i in kept:
             seconds, watts = self.seconds[stretches[i]], self.watts[stretches[i]]
             means[place : place + counts[i]] = _means(seconds - seconds[0], watts, period, counts[i])
             starts.append(place + np.arange(counts[i] - length + 1))
             place += counts[i]
         every = np.concatenate(starts)
-        return means, every[np.arange(STARTS) * len(every) // STARTS]
+        return means, every[np.arange(STARTS) * len(every) // STARTS].astype(np.int32)
 
 
 def _columns(pair: Any) -> tuple[Array, Array]:
     try:
         seconds, watts = map(np.asarray, pair)
-        if seconds.dtype.kind in "mM":
+        if seconds.dtype == object and all(isinstance(each, datetime) for each in seconds):
+            seconds = np.array([each.replace(tzinfo=each.tzinfo or UTC).timestamp() for each in seconds])
+        elif seconds.dtype.kind in "mM":
             seconds = (seconds - np.zeros((), seconds.dtype)) / np.timedelta64(1, "s")
         seconds, watts = seconds.astype(float), watts.astype(float)
     except (TypeError, ValueError):

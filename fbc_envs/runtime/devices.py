@@ -28,7 +28,7 @@ def device_fields(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The `fault_setup` field of the setup, and the `fault_state` field of an episode."""
     each_actuator, each_sensor = np.zeros(len(actuators)), np.zeros(sensors)
-    slots = max(_LEAST_SLOTS, 1 << int(ranges["delay"][1] + 1).bit_length())
+    slots = max(_LEAST_SLOTS, 1 << int(ranges["delay"][1] + 2).bit_length())
     setup = {
         **ranges,
         "low": actuators.low,
@@ -100,9 +100,11 @@ def actuate(setup: Record, episode: Record, actuator: int, command: float) -> fl
     ranges, state = setup.fault_setup, episode.fault_state
     start, span = state.start[actuator], ranges.span[actuator]
     state.commands[actuator, _slot(state, episode.step)] = command
-    wanted = _command(state, actuator, episode.step - state.delay)
-    if state.delay_part:  # The older command holds for this part of the period, and the mean of the two acts.
-        wanted += state.delay_part * (_command(state, actuator, episode.step - state.delay - 1) - wanted)
+    sent, part = episode.step - state.delay, state.delay_part
+    wanted = _command(state, actuator, sent)
+    if part:  # Lagrange's rule on three commands; on two it would also damp the loop.
+        older, oldest = _command(state, actuator, sent - 1), _command(state, actuator, sent - 2)
+        wanted += part * (older - wanted) + part * (part - 1) / 2 * (wanted - 2 * older + oldest)
     wanted += (state.actuator_gain - 1) * (wanted - start)
     wanted = min(max(wanted, ranges.low[actuator]), ranges.high[actuator])
     target = wanted if abs(wanted - state.target[actuator]) >= state.stiction * span else state.target[actuator]

@@ -91,6 +91,7 @@ class BoilerTask(LoopTask):
     scenarios: ClassVar[tuple[str, ...]] = ("paper",)
     quiet_kernels = Kernels(begin_quiet, advance_boiler, observe_loop, report)
 
+    noisy_scenario: ClassVar[bool] = True
     seconds: ClassVar[float]
     usual_error: ClassVar[float]
     setpoint_reach: ClassVar[float]
@@ -110,7 +111,7 @@ class BoilerTask(LoopTask):
         site, rest, size = self.site, self.plant.parameters.rest_temperature, self.site.output_scale
         self.period = site.period
         self.steps = round(self.seconds * site.time_scale / site.period)
-        self.noise = site.noise
+        self.noise = site.noise if self.noisy_scenario or not self.scenario else 0.0
         self.error_scale = 10 * size
         self.limits = (rest - 120 * size, rest + 80 * size)
         self.trip_limits = (rest - 170 * size, rest + 130 * size)

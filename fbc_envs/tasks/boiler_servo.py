@@ -61,13 +61,9 @@ class BoilerServo(BoilerTask):
     usual_error = 10.0
     setpoint_reach = REACH
     drift = 8.0
+    noisy_scenario = False
     factors = MappingProxyType(dict.fromkeys(MODEL_FIELDS, (1 - SPREAD[1], 1 + SPREAD[1])))
     longest_dead_time = 1 + SHIFTED_SPREAD[1]
-
-    def configure(self) -> None:
-        super().configure()
-        if self.scenario:
-            self.noise = 0.0
 
     def setup(self) -> dict[str, Any]:
         if self.scenario:

@@ -149,7 +149,7 @@ class LoopTask(Task):
 
         An episode starts at rest at `setpoint` (by default that of `model`), but for a bed that is `kick` too hot (by
         default a hundredth of `error_scale`). The plant has `gain` times its gain, and `delay` seconds more dead
-        time; a part of a period blends two commands. Each of the four may be a list, whose entries the episodes take
+        time; a part of a period is interpolated. Each of the four may be a list, whose entries the episodes take
         in turn. Signals and their scaling stay, so any policy for this task runs on it.
         """
         lowest, highest = self.setpoints

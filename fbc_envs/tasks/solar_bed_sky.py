@@ -9,7 +9,7 @@ from fbc_envs.errors import InputError
 from fbc_envs.runtime.compiling import kernel
 from fbc_envs.runtime.draws import uniform
 from fbc_envs.runtime.records import Record
-from fbc_envs.sunlight import Sunlight
+from fbc_envs.sunlight import MOST_PERIODS, Sunlight
 from fbc_envs.tasks.solar_bed import SETPOINT, SolarBedTask
 
 SKY_CHANNEL, SPELL_CHANNEL, EDGE_CHANNEL = 3, 4, 5
@@ -58,8 +58,10 @@ class CloudyTask(SolarBedTask):
             self._windows = record.windows(self.period, self.arguments.get("steps", self.steps) + 1)
 
     def setup(self) -> dict[str, Any]:
-        measured = "irradiance" in self.arguments
-        watts, starts = self._windows if measured else (np.zeros(1, np.float32), np.zeros(1, np.int64))
+        measured, watts, starts = "irradiance" in self.arguments, np.zeros(1, np.float32), np.zeros(1, np.int32)
+        if measured:
+            means, starts = self._windows
+            watts = np.pad(means, (0, MOST_PERIODS - len(means)))
         return {**super().setup(), "sunlight": {"measured": measured, "starts": starts, "watts": watts}}
 
     def state(self) -> dict[str, Any]:
