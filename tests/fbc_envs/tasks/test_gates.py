@@ -1,6 +1,9 @@
 """What every task must meet, on validation episodes."""
 
 import copy
+import runpy
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +13,8 @@ import fbc_envs
 from fbc_envs.runtime import engine
 from fbc_envs.runtime.batch import Batch, spaces
 
-pytestmark = pytest.mark.parametrize("task_id", fbc_envs.task_ids())
+field = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "field_gates.py")))
+every_task = pytest.mark.parametrize("task_id", fbc_envs.task_ids())
 
 
 def cost_of(name, task_id, episodes=100):
@@ -23,6 +27,7 @@ def started(task_id, size, after_end=engine.HOLD, split="validation"):
     return batch
 
 
+@every_task
 def test_the_reference_never_trips_and_is_worth_having(task_id):
     task = fbc_envs.make_task(task_id, split="validation")
     reference = cost_of(task.reference, task_id)
@@ -33,6 +38,7 @@ def test_the_reference_never_trips_and_is_worth_having(task_id):
         assert cost_of("hold", task_id).cost.mean() >= 2 * reference.cost.mean()
 
 
+@every_task
 def test_tripping_never_pays(task_id):
     batch = started(task_id, 64)
     task = batch.task
@@ -47,6 +53,7 @@ def test_tripping_never_pays(task_id):
 
 
 @pytest.mark.parametrize("split", ["validation", "shift"])
+@every_task
 def test_any_actions_give_finite_observations_in_their_space(task_id, split):
     batch, rng = started(task_id, 48, engine.RESTART, split), np.random.default_rng(1)
     space, _ = spaces(batch.task)
@@ -70,20 +77,42 @@ def scramble(fields):
             fields[name] = 1.01 * fields[name] + 1e-6
 
 
+@every_task
 def test_the_observation_shows_nothing_hidden_and_nothing_to_come(task_id):
     batch, nobody = started(task_id, 8), np.zeros(8, bool)
     still = np.full(batch.action_shape, 0.1, np.float32)
     for _ in range(20):
         seen = batch.step(still)[0]
     other = copy.deepcopy(batch)
-    scramble(other.episodes["hidden"])
+    for name in {"hidden", "fault_state"} & set(other.episodes.dtype.names):
+        scramble(other.episodes[name])
     other.episodes["key"] += np.uint64(1)  # All that is still to be drawn follows from the key.
     assert np.array_equal(other.reset(nobody)[0], seen)
     assert not np.array_equal(other.step(still)[0], batch.step(still)[0])
 
 
+@every_task
 def test_the_kernels_give_as_many_signals_as_the_task_names(task_id):
     batch = started(task_id, 1)
     task, setup, episode = batch.task, batch.setups.view(np.recarray)[0], batch.episodes.view(np.recarray)[0]
     assert len(task.kernels.observe(setup, episode)) == len(task.observations)
     assert len(task.kernels.report(setup, episode)) == len(task.reported)
+
+
+@pytest.mark.parametrize("task_id", field.FIELD_TASKS)
+def test_a_field_task_has_a_light_tail_and_room_above_its_reference(task_id):
+    task = fbc_envs.make_task(task_id, split="validation")
+    assert field.tail_share(task, 200) < field.MOST_TAIL
+    assert field.room(task, 10) >= field.LEAST_ROOM
+
+
+@pytest.mark.parametrize("task_id", ["SolarBedField", "BoilerField"])
+def test_a_single_loop_in_the_field_rewards_neither_a_thin_margin_nor_hedging(task_id):
+    task = fbc_envs.make_task(task_id, split="validation")
+    assert field.gain_margin(task) >= field.LEAST_MARGIN
+    assert field.bias_saving(task, 100) < field.MOST_SAVING
+    assert field.movement_share(task, 100) == pytest.approx(0.2, abs=0.05)
+
+
+def test_the_gate_on_hedging_fails_a_task_whose_set_points_are_not_announced():
+    assert field.bias_saving(fbc_envs.make_task("SolarBedServo", split="validation"), 50) > field.MOST_SAVING
