@@ -4,6 +4,7 @@ Run: python benchmarks/incinerator.py
 """
 
 import time
+from typing import cast
 
 import numpy as np
 from scipy.optimize import fsolve
@@ -11,7 +12,10 @@ from scipy.optimize import fsolve
 import baselines
 import fbc_envs
 from baselines.registry import controller_class
+from fbc_envs.runtime.batch import Batch
+from fbc_envs.runtime.engine import HOLD
 from fbc_envs.runtime.records import Array
+from fbc_envs.tasks.incinerator_loops import GrateTask
 
 GUESSES = {"combustion_length": 5.0, "wall_area": 150.0, "arch_heat_capacity": 2e5}
 TARGETS = (-0.0042, 948.0, -0.4179)  # the second pole, the arch temperature of Table 3, the third pole
@@ -52,6 +56,36 @@ def linearisations() -> None:
         print("steady gains", model.D - model.C @ np.linalg.solve(model.A, model.B), sep="\n")
 
 
+def free_steam() -> None:
+    usual, shut = (fbc_envs.linearize("incinerator", inputs) for inputs in ({}, {"hp_air": 0}))
+    gained = (shut.rest_outputs - usual.rest_outputs)[usual.outputs.index("steam")]
+    print(f"\nshutting the HP air gives {gained:.1f} t/h of steam")
+
+
+def lasting_disturbance() -> None:
+    print("\nthe steam's error after the paper's lasting disturbance, at the defaults")
+    task = fbc_envs.make_task("Incinerator", scenario="paper", steps=8 * 1800)
+    for name in ("lqr", "lqg"):
+        run = fbc_envs.evaluate(controller_class(name, task)(task), task, episodes=1, record=1).trajectories
+        error = (run["steam"] - run["steam_setpoint"]).ravel()
+        print(name, *(f"{error[hours * 1800]:.3f} t/h after {hours} h" for hours in (1, 8)), sep=", ")
+
+
+def movement_share() -> None:
+    print("\nthe rates' share of the reference's cost, 200 validation episodes")
+    for name in ("Incinerator", "IncineratorField"):
+        task, commands = cast(GrateTask, fbc_envs.make_task(name, split="validation")), []
+        policy, flows = baselines.make(task.reference, task), [task.observations.index(n) for n in task.flows.names]
+        batch, state = Batch(task, 200, HOLD), None
+        observations, *_ = batch.reset_in_sequence(0)
+        for _ in range(task.steps):
+            actions, state = policy.predict(observations, state)
+            commands.append(task.observations.physical(observations)[:, flows])
+            observations, *_ = batch.step(actions)
+        charge = np.square(np.diff(commands, axis=0) / task.rate_tolerance).sum() / task.period
+        print(f"{name}: {charge / batch.episodes['total_cost'].sum():.0%}")
+
+
 def predictive_control() -> None:
     print("\nmpc at its defaults, 100 validation episodes, after compilation")
     for name in SET_POINT_TASKS:
@@ -67,4 +101,7 @@ if __name__ == "__main__":
     np.set_printoptions(formatter={"float": "{:10.4g}".format}, linewidth=120)
     calibrate()
     linearisations()
+    free_steam()
+    lasting_disturbance()
+    movement_share()
     predictive_control()

@@ -87,7 +87,7 @@ class WasteEstimator:
 
     The gains start from what is unknown at an episode's start, so the first readings count for much. `speeds`
     multiplies the changes of the heating value and of the moisture, and `memory` their correlation times. Each flow is
-    off by a random walk of `flow_drift` of its range in an hour, so that no lasting error escapes the estimate.
+    off by a random walk of `flow_drift` of its range in an hour, which stands for a worn actuator.
     """
 
     def __init__(self, task: IncineratorTask, speeds: tuple[float, float], memory: float, flow_drift: float) -> None:

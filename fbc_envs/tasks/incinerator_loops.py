@@ -37,7 +37,7 @@ class GrateTask(Task):
     """Errors are output minus set point, as in the paper, and are observed as `<output>_error`."""
 
     reference = "lqr"
-    scenarios = ("paper",)
+    scenarios: ClassVar[tuple[str, ...]] = ("paper",)
     cost_name = "J"
     cost_unit = "s"
     period = 2.0

@@ -22,7 +22,7 @@ CHANGED_PLANT = {
 }
 FULL_LOAD, LOW_LOAD = 34.0, 20.0  # kg/s of coal
 SEEKERS: dict[str, tuple[str, Kind]] = {
-    "extremum-seeking-plain": ("Bild 10, the paper's own method, extremum-seeking-plain: K above the least", "claim"),
+    "extremum-seeking-plain": ("Bild 10: the paper's own method, at its shipped settings; K above the least", "claim"),
     # Its study is constrained on this very result.
     CONTROLLER: ("Bild 10: K over the last two hours, above the changed plant's least", "calibration"),
 }
@@ -113,7 +113,7 @@ def _load_curves() -> tuple[Check, dict[str, Array]]:
         "like the curves used in practice",
         " and ".join(f"{low:.0f} to {high:.0f}" for low, high in airs[:, [0, -1]]),
         "likeness",
-        (airs[:, -1] > airs[:, 0]).all() and (np.diff(best.total_air) > 0).all(),
+        bool((airs[:, -1] > airs[:, 0]).all() and (np.diff(best.total_air) > 0).all()),
         "both rise with the load",
     )
     outputs = {f"{each.name} ({each.unit})": state[each.name] for each in Cfb.outputs}
