@@ -1,6 +1,6 @@
 """How much of the load curves' regret each controller removes on the `cfb` tasks, on `validation` episodes.
 
-Regret is the cost above that of the true steady optimum; it includes what probing costs.
+Regret is the cost above that of the true steady optimum; it includes what probing and moving cost.
 
 Run: python benchmarks/cfb_regret.py [--episodes N] [--defaults]
 """
@@ -10,14 +10,14 @@ import argparse
 import numpy as np
 
 import baselines
-from baselines.registry import controller_class
+from baselines.registry import controller_class, tunable
 from fbc_envs import evaluate, make_task
-from fbc_envs.evaluation import Policy
+from fbc_envs.evaluation import MAX_RECORDED, Policy
 from fbc_envs.task import Task
 from fbc_envs.tasks.cfb_air_trim import PAPER_STARTS
+from fbc_envs.tasks.cfb_cost import TERMS
+from leaderboards.yardsticks.cfb import told_optimiser
 from tuning.studies.seeking_study import paper_searches
-
-SEEKERS = ("extremum-seeking", "extremum-seeking-sine")
 
 
 def main() -> None:
@@ -29,25 +29,30 @@ def main() -> None:
     def make(name: str, task: Task) -> Policy:
         return controller_class(name, task)(task) if options.defaults else baselines.make(name, task)
 
-    for task_name in ("CfbAirTrim", "CfbLoadFollow"):
+    for task_name in ("CfbAirTrim", "CfbLoadFollow", "CfbField"):
         task = make_task(task_name, split="validation")
         least = task.optimal_cost(0, options.episodes)
-        regrets = {
-            name: (evaluate(make(name, task), task, episodes=options.episodes).cost - least) / task.steps
-            for name in (task.reference, *SEEKERS)
-        }
+        costs = {name: evaluate(make(name, task), task, episodes=options.episodes).cost for name in tunable(task)}
+        regrets = {name: (cost - least) / task.steps for name, cost in costs.items()}
         print(f"{task.id}: the optimum's mean K is {np.mean(least) / task.steps:.3f}")
         for name, regret in regrets.items():
-            reference = regrets[task.reference]
+            reference = regrets["load-curves"]
             print(
-                f"  {name:22} regret {regret.mean():.3f} per step (median {np.median(regret):.3f});"
+                f"  {name:22} {costs[name].sum() / least.sum() - 1:.1%} above it; regret {regret.mean():.3f}"
+                f" per step (median {np.median(regret):.3f});"
                 f" removes {1 - regret.mean() / reference.mean():.0%}, median {1 - np.median(regret / reference):.0%};"
                 f" worse than the curves in {np.mean(regret > reference):.0%} of episodes"
             )
+        if task.movement_weight:
+            run = evaluate(make(task.reference, task), task, episodes=options.episodes, record=MAX_RECORDED)
+            combustion = sum(run.trajectories[term][1:].mean(axis=1).sum() for term in TERMS)
+            print(f"  movement is {1 - combustion / run.cost[:MAX_RECORDED].mean():.0%} of the reference's cost")
+            told = told_optimiser(task, 0, options.episodes)
+            print(f"  the told controller is {told.sum() / least.sum() - 1:.1%} above the optimum")
 
     task, runs = make_task("CfbAirTrim", split="validation", scenario="paper"), 16 * len(PAPER_STARTS)
     print("Bild 10: K over the last two hours, above the optimum's")
-    for name in SEEKERS:
+    for name in tunable(task):
         excess, _ = paper_searches(make(name, task), "validation", runs)
         by_start = ", ".join(f"{each:.1%}" for each in excess.reshape(-1, len(PAPER_STARTS)).mean(axis=0))
         print(

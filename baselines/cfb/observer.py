@@ -44,7 +44,7 @@ def _store(furnace: Record, estimate: Array) -> None:
 
 @compiled
 def _rest(models: NDArray[np.void], inputs: Array) -> Array:
-    furnace, estimates = models.copy()[0].furnace, np.zeros((len(inputs), SIZE))
+    furnace, estimates = models[0].furnace, np.zeros((len(inputs), SIZE))
     for i in range(len(inputs)):
         air_per_coal, share, coal = inputs[i]
         ignite(furnace)
@@ -57,9 +57,9 @@ def _rest(models: NDArray[np.void], inputs: Array) -> Array:
 
 @compiled
 def _predict(models: NDArray[np.void], estimates: Array, inputs: Array) -> None:
-    working = models.copy()
+    model, furnace = models[0], models[0].furnace
     for i in range(len(estimates)):
-        model, furnace, estimate = working[0], working[0].furnace, estimates[i]
+        estimate = estimates[i]
         for k in range(HEAT):
             estimate[k] *= model.fading
         alter(furnace.cfb, model.nominal, estimate, 1.0)
@@ -124,13 +124,17 @@ class FurnaceObserver:
         # Each instrument's noise is either a constant or a share of its reading.
         return steady_filter(transition, reads, process, np.diag(np.square(NOISE + NOISE_SHARE))).gain
 
+    def _working_model(self) -> NDArray[np.void]:
+        """A furnace to calculate in. It is copied here: Numba would free a copy of its own while a record is in use."""
+        return self._model.view(np.uint8).copy().view(self._model.dtype)
+
     def rest(self, inputs: Array) -> Array:
         """The estimates of an unchanged plant that is steady under `inputs`."""
-        return _rest(self._model, inputs)
+        return _rest(self._working_model(), inputs)
 
     def predict(self, estimates: Array, inputs: Array) -> None:
         """Move the estimates on by one period."""
-        _predict(self._model, estimates, inputs)
+        _predict(self._working_model(), estimates, inputs)
 
     def correct(self, estimates: Array, readings: Array, coal: Array) -> None:
         """Take in the instruments' readings: the first four columns of `readings`."""

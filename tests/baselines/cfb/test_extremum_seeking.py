@@ -5,12 +5,12 @@ from scipy.signal import lfilter
 import baselines
 from baselines.cfb.arx import Arx
 from baselines.cfb.extremum_seeking import ExtremumSeeking
+from baselines.cfb.extremum_seeking_plain import UNITS, PlainExtremumSeeking
 from baselines.cfb.gradient_search import valley_directions
 from fbc_envs import cfb, evaluate, make_task
 from fbc_envs.vector import VectorEnv
 
 CHANGED = {"heating_value": 1.05 * 8.97e6, "fuel_nitrogen": 1.2 * 0.005}
-SEEKERS = ["extremum-seeking", "extremum-seeking-sine"]
 
 
 def gains_of(inputs, output, **changes):
@@ -91,3 +91,33 @@ def test_fast_ramps_and_poor_excitation_make_no_jump_in_the_trims(probe):
         seen = envs.step(action)[0]
         trims.append(memory["trims"] / (2 * task.actions.scale))
     assert np.abs(np.diff(trims, axis=0)).max() < 0.03  # of an actuator's range
+
+
+def test_the_plain_seeker_moves_one_trim_by_its_gain_times_the_gradient():
+    task = make_task("CfbLoadFollow")
+    seeker, envs = PlainExtremumSeeking(task, air_gain=0.02, share_gain=0.002), VectorEnv(task.id, 4)
+    (seen, _), memory, total = envs.reset(seed=0), None, 0.0
+    for step in range(400):
+        action, memory = seeker.predict(seen, memory)
+        seen = envs.step(action)[0]
+        total += memory["gradient"] / UNITS * (step % 4 == 0) * 120 / 3600
+    assert np.abs(total).min() > 1e-4
+    for end in (0, 1):
+        assert memory["trims"][:, end] == pytest.approx(-total * [0.02, 0.002], abs=1e-6)
+
+
+def test_the_plain_seeker_estimates_the_gradient_of_k_itself():
+    """With the trims held at the four starts of Bild 10, where K differs several times."""
+    task = make_task("CfbAirTrim", scenario="paper")
+    seeker = PlainExtremumSeeking(task, air_gain=0, share_gain=0, air_probe=0.03, share_probe=0.015, period=9000)
+    envs = VectorEnv(task.id, 4, scenario="paper")
+    (seen, _), memory, estimates = envs.reset(seed=0), None, []
+    starts = task.actions.physical(seen[:, -2:])
+    for _ in range(task.steps):
+        action, memory = seeker.predict(seen, memory)
+        seen = envs.step(action)[0]
+        estimates.append(memory["gradient"])
+    above, below = (starts[:, None] + sign * 0.05 * np.diag(UNITS) for sign in (1, -1))
+    true = np.subtract(*(cfb.steady_cost(at[..., 0] * 34, at[..., 1], 34, CHANGED) for at in (above, below))) / 0.1
+    found = np.mean(estimates[task.steps // 2 :], axis=0)
+    assert (np.linalg.norm(found - true, axis=1) < 0.6 * np.linalg.norm(true, axis=1)).all()
