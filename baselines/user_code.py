@@ -1,38 +1,40 @@
-"""Load `file.py:Name`. This runs the file, so only what the user named in that form comes here."""
+"""Make a policy from a user's code."""
 
-import hashlib
-import importlib.util
-import sys
+import copy
+import inspect
 from pathlib import Path
 from typing import Any
 
-from fbc_envs.errors import InputError, nearest
+from baselines.controller import Controller
+from fbc_envs.errors import InputError
+from fbc_envs.task import Task
+from fbc_envs.user_code import is_code, load_object
+
+__all__ = ["instance", "is_code", "load_object", "reference_class"]
 
 
-def is_code(spec: str) -> bool:
-    """Whether `spec` names Python code, with or without the `:Name`."""
-    return spec.endswith(".py") or spec.rpartition(":")[0].endswith(".py")
+def instance(found: Any, task: Task, **settings: float) -> Any:
+    """A class is made with the task if it asks for one; a function or an object is the policy itself.
+
+    The class gets a copy of the task, so that whatever it does to it leaves the episodes and the others alone.
+    """
+    if not isinstance(found, type):
+        return found
+    parameters = inspect.signature(found).parameters
+    plain = [each for each in parameters.values() if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
+    try:
+        if issubclass(found, Controller) or any(each.default is each.empty for each in plain):
+            return found(copy.deepcopy(task), **settings)
+        return found(task=copy.deepcopy(task), **settings) if "task" in parameters else found(**settings)
+    except SystemExit as error:
+        raise InputError(f"{found.__name__} called sys.exit({error}) while it was made") from error
 
 
-def load_object(spec: str) -> Any:
-    """The class, function or object that `file.py:Name` names. The file's folder is not put on the import path."""
-    file, _, name = spec.rpartition(":")
-    if not file.endswith(".py"):
-        raise InputError(f"write {spec!r} as FILE.py:NAME, with the name of a class or function in it")
-    path = Path(file).resolve()
-    if not path.is_file():
-        raise InputError(f"there is no file {file}")
-    module_name = "fbc_user_" + hashlib.sha256(bytes(path) + path.read_bytes()).hexdigest()[:16]
-    if module_name not in sys.modules:
-        found = importlib.util.spec_from_file_location(module_name, path)
-        assert found is not None and found.loader is not None
-        sys.modules[module_name] = importlib.util.module_from_spec(found)
-        try:
-            found.loader.exec_module(sys.modules[module_name])
-        except (Exception, SystemExit) as error:
-            del sys.modules[module_name]
-            raise InputError(f"{file} failed to load: {type(error).__name__}: {error}") from error
-    members = vars(sys.modules[module_name])
-    if name not in members:
-        raise nearest(f"name in {file}", name, (each for each in members if not each.startswith("_")))
-    return members[name]
+def reference_class(task: Task) -> type[Controller]:
+    """The class of a reference that is code: `FILE.py:Class`, from the folder of the file that declares it."""
+    declaring = next(kind for kind in type(task).__mro__ if "reference" in vars(kind))
+    module = inspect.getmodule(declaring)
+    found = load_object(str(Path(getattr(module, "__file__", "")).parent / task.reference))
+    if not (isinstance(found, type) and issubclass(found, Controller)):
+        raise InputError(f"the reference of {task.id}, {task.reference}, is no subclass of baselines.Controller")
+    return found

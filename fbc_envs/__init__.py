@@ -3,8 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from fbc_envs.errors import InputError
-from fbc_envs.registry import make_plant, make_task, register, task_ids
+from fbc_envs.errors import InputError, InputWarning
+from fbc_envs.registry import make_plant, make_task, register, register_others, task_ids
 from fbc_envs.tasks import TASKS
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Env",
     "InputError",
+    "InputWarning",
     "LinearModel",
     "Result",
     "Task",
@@ -52,3 +53,4 @@ def __getattr__(name: str) -> Any:
 
 for _task_id, _entry_point in TASKS.items():
     register(_task_id, _entry_point)
+register_others()

@@ -6,44 +6,55 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from fbc_envs.errors import whole_number
+from fbc_envs.episodes import Episodes
+from fbc_envs.errors import InputError, whole_number
 from fbc_envs.registry import make_task
-from fbc_envs.rendering import METADATA, recorder_for
+from fbc_envs.rendering import METADATA
 from fbc_envs.runtime import engine
-from fbc_envs.runtime.batch import Batch, Observations, as_actions, spaces
+from fbc_envs.runtime.batch import Observations, as_actions, spaces
+from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
 
 _FLOAT32 = np.dtype(np.float32)
 
 
-class Env(gymnasium.Env[Observations, NDArray[np.float32]]):
+class _FrameskipError(InputError, TypeError):
+    """TorchRL offers `frameskip` to every environment, and goes on without it only after Python's own complaint."""
+
+
+class Env(Episodes, gymnasium.Env[Observations, NDArray[np.float32]]):
     """One episode at a time. `task.observations` and `task.actions` give names, units and scaling."""
 
     metadata: ClassVar[dict[str, Any]] = dict(METADATA)  # type: ignore[misc]
 
     def __init__(self, task: str | Task, render_mode: str | None = None, **arguments: Any) -> None:
-        self.task = make_task(task, **arguments)
-        self.observation_space, self.action_space = spaces(self.task)
-        self.observation_names, self.observation_units = self.task.observations.names, self.task.observations.units
-        self.action_names, self.action_units = self.task.actions.names, self.task.actions.units
+        if "frameskip" in arguments:
+            raise _FrameskipError("Env.__init__() got an unexpected keyword argument 'frameskip'")
         self.render_mode = render_mode
-        self._batch = Batch(self.task, 1, engine.REFUSE)
-        self._recorder = recorder_for(render_mode, self._batch)
-        self._shape = (len(self.task.actions),)
+        self._open(make_task(task, **arguments), 1, engine.REFUSE)
+        self.observation_space, self.action_space = spaces(self.task)
+
+    def _play(self, task: Task, size: int) -> None:
+        super()._play(task, size)
+        self._shape = (len(task.actions),)
         self._actions = np.zeros(self._batch.action_shape, np.float32)
         self._observations, self._values, self._flags = self._batch.outputs()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
-        """Start the first episode of `seed`, or without one the next episode."""
+        """Start the first episode of `seed`, or without one the next. The options `split` and `plant` stay set."""
+        task = self._chosen_task(options) if options else self.task
         if seed is not None:
             super().reset(seed=whole_number("a seed", seed, 0))
-            self._batch.seed([seed])
+        self._prepare(task, [self._own_seed() if seed is None and not self._member_seeds else seed])
         observations, values = self._batch.reset()
         if self._recorder:
             self._recorder.note(values)
-        return observations[0], dict(zip(self._batch.info_keys, values[1:, 0].tolist(), strict=True))
+        return observations[0], self._info(values)
+
+    def _info(self, values: Array) -> dict[str, Any]:
+        return dict(zip(self._batch.info_keys, values[1:, 0].tolist(), strict=True))
 
     def step(self, action: NDArray[np.float32]) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         """Hold `action` for one period."""

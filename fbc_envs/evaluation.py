@@ -2,24 +2,28 @@
 
 import functools
 import hashlib
-import inspect
-import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fbc_envs.agents.playing import Player
+from fbc_envs.agents.rollout import Rollout
+from fbc_envs.agents.trained import Trained, as_trained
+from fbc_envs.agents.wrappers import read_wrappers, time_limit
+from fbc_envs.episodes import episode_length
 from fbc_envs.errors import InputError, whole_number
 from fbc_envs.registry import make_task
 from fbc_envs.runtime import engine
-from fbc_envs.runtime.batch import Batch, Flags, Observations
+from fbc_envs.runtime.batch import Batch, Flags, most_episodes
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
 
 MAX_EPISODES = 100_000
 MAX_RECORDED = 1000
+MAX_RECORDED_VALUES = 1 << 27
 
 
 class Policy(Protocol):
@@ -46,88 +50,60 @@ class Result:
     trips: Flags
     steps: NDArray[np.int64]
     decision_seconds: float
-    """The policy's wall time per action, with all episodes in one batch."""
+    """The policy's wall time per action, with all episodes in one batch if it takes one."""
     trajectories: dict[str, Array]
     """`time`, and each signal of `info` as (time, recorded episode); NaN after a trip. Empty unless recorded."""
+    reversals: Array = field(default_factory=lambda: np.zeros(0))
+    """Changes of direction per hour, each followed by a move of over 0.5 % of the range, summed over the actuators."""
 
 
 def evaluate(
-    policy: Policy | Callable[[Any], Any],
-    task: str | Task,
+    policy: Policy | Callable[[Any], Any] | Trained,
+    task: str | Task | Any,
     split: str | None = None,
     episodes: int = 100,
     seed: int = 0,
     *,
     record: int = 0,
+    max_episode_steps: int | None = None,
     **arguments: Any,
 ) -> Result:
-    """Run `policy` on the episodes that an environment plays after `reset(seed=seed)`, all at once.
+    """Run `policy` on the episodes that an environment plays after `reset(seed=seed)`, side by side where it can.
 
-    `policy` has SB3's `predict`, or is a function from one observation, or from a batch, to its action. `split` is
-    `validation` for a task given by name, and otherwise the task's own. The first `record` episodes keep their
-    trajectories. Other keywords are those of `gym.make`.
+    `policy` has SB3's `predict`, is a torch module, or is a function from one observation, or from a batch, to its
+    action. What it remembers by itself is put back before each episode. `task` may be an environment, which is left
+    as it is: the policy then acts through copies of its wrappers. `split` is `validation` for a task given by name,
+    and otherwise the task's own. The first `record` episodes keep their trajectories. Other keywords are those of
+    `gym.make`.
     """
     if split is not None or isinstance(task, str):
         arguments["split"] = "validation" if split is None else split
-    chosen = make_task(task, **arguments)
-    batch = Batch(chosen, whole_number("episodes", episodes, 1, MAX_EPISODES), engine.HOLD)
-    recorded = min(whole_number("record", record, 0, MAX_RECORDED), batch.size)
-    observations, values = batch.reset_in_sequence(seed)
-    predict = _predictor(policy, observations, len(chosen.actions))
-    history = np.full((chosen.steps + 1, len(batch.info_keys), recorded), np.nan)
-    history[0] = values[1:, :recorded]
-    state, starting, running = None, np.ones(batch.size, bool), np.zeros(batch.size, bool)
-    deciding, step, ended = 0.0, 0, 0
-    while ended < batch.size:
-        before = time.perf_counter()
-        actions, state = predict(observations, state, starting)
-        if step:  # The first call may compile or load.
-            deciding += time.perf_counter() - before
-        observations, values, _, ended = batch.step(actions)
-        starting = running
-        step += 1
-        if recorded:
-            history[step] = values[1:, :recorded]
-    totals = batch.episodes
-    times = np.arange(chosen.steps + 1)
-    history = np.where(times[:, None, None] <= totals["step"][:recorded], history, np.nan)
-    signals = dict(zip(batch.info_keys, history.transpose(1, 0, 2), strict=True))
+    chosen, given = make_task(task, **arguments), read_wrappers(task)
+    episodes, seed = whole_number("episodes", episodes, 1, MAX_EPISODES), whole_number("a seed", seed, 0)
+    record = min(whole_number("record", record, 0, MAX_RECORDED), episodes)
+    if max_episode_steps is None and given.played is None:  # Played wrappers count their own steps.
+        max_episode_steps = time_limit(task)
+    length, keys = episode_length(chosen, max_episode_steps), ("cost", "violation", *chosen.reported.names)
+    if (length + 1) * len(keys) * record > MAX_RECORDED_VALUES:
+        raise InputError(f"{record} episodes of {length:,} steps are more than 1 GiB to record: record fewer")
+    rollouts = functools.partial(Rollout, chosen, length, seed, record=record)
+    player = Player(as_trained(policy, chosen, given), chosen, rollouts, whole=not given)
+    parts = [rollout.outcome() for rollout in player.play(episodes, episodes_at_once(chosen))]
+    whole = {key: np.concatenate([part[key] for part in parts], axis=-1) for key in parts[0]}
+    signals = dict(zip(keys, whole.pop("signals").transpose(1, 0, 2), strict=True))
     return Result(
         task=chosen.id,
         split=chosen.split,
-        seed=int(seed),
-        cost=totals["total_cost"].copy(),
-        travel=totals["total_travel"].copy(),
-        violations=totals["violating_steps"] * float(chosen.period),
-        trips=totals["tripped"].copy(),
-        steps=totals["step"].copy(),
-        decision_seconds=deciding / (max(step - 1, 1) * batch.size),
-        trajectories={"time": times * float(chosen.period), **signals} if recorded else {},
+        seed=seed,
+        decision_seconds=player.decision_seconds,
+        trajectories={"time": np.arange(length + 1) * float(chosen.period), **signals} if record else {},
+        **whole,
     )
 
 
-def _predictor(policy: Any, first: Observations, width: int) -> Callable[[Any, Any, Any], tuple[Any, Any]]:
-    """Any accepted kind of policy as a function of (observations, state, episode_start)."""
-    if isinstance(policy, type):
-        raise InputError(f"give an instance of {policy.__name__}, not the class")
-    if hasattr(policy, "predict"):
-        if _takes_deterministic(policy.predict):
-            return lambda seen, state, starting: policy.predict(seen, state, starting, deterministic=True)
-        return policy.predict
-    if not callable(policy):
-        raise InputError(f"a policy has a predict method or is a function from observation to action, not {policy!r}")
-    try:
-        singly = np.shape(policy(first[0].copy())) in ((width,), ())
-    except Exception:  # It wants a batch. If it is broken, the call with a batch shows how.
-        singly = False
-    if singly:
-        return lambda seen, state, starting: ([np.atleast_1d(policy(row)) for row in seen], None)
-    return lambda seen, state, starting: (policy(seen), None)
-
-
-def _takes_deterministic(predict: Callable[..., Any]) -> bool:
-    parameters = inspect.signature(predict).parameters.values()
-    return any(each.name == "deterministic" or each.kind is each.VAR_KEYWORD for each in parameters)
+def episodes_at_once(task: Task) -> int:
+    """How many episodes run side by side: 512 MiB of them, which leaves room for a controller's memory."""
+    return max(most_episodes(task) // 8, 1)
 
 
 @functools.lru_cache(maxsize=32)

@@ -1,5 +1,6 @@
 """The native batch as a Stable-Baselines3 `VecEnv`."""
 
+import functools
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -7,15 +8,19 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from fbc_envs.errors import whole_number
+from fbc_envs.agents.wrappers import changing_wrappers, copied, time_limit
+from fbc_envs.env import Env
+from fbc_envs.episodes import Episodes
+from fbc_envs.errors import InputError, whole_number
 from fbc_envs.registry import make_task
-from fbc_envs.rendering import METADATA, recorder_for
+from fbc_envs.rendering import METADATA
 from fbc_envs.runtime import engine
-from fbc_envs.runtime.batch import Batch, Observations, spaces
+from fbc_envs.runtime.batch import MAX_SIZE, Observations, spaces
 from fbc_envs.task import Task
 
 try:
     from stable_baselines3.common.monitor import Monitor
+    from stable_baselines3.common.vec_env import DummyVecEnv
     from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError('Stable-Baselines3 is missing; in the checkout, run: pip install ".[rl]"') from error
@@ -24,36 +29,60 @@ __all__ = ["make_vec_env"]
 
 
 def make_vec_env(
-    task: str | Task, n_envs: int = 1, seed: int | None = None, *, signals: bool = True, **arguments: Any
+    task: str | Task | gymnasium.Env[Any, Any],
+    n_envs: int = 1,
+    seed: int | None = None,
+    *,
+    signals: bool = True,
+    max_episode_steps: int | None = None,
+    **arguments: Any,
 ) -> VecEnv:
     """`n_envs` episodes of a task as one `VecEnv`, with `terminal_observation` and episode statistics.
 
     Member i plays the episodes of seed `seed + i`. With `signals=False` the infos leave out the cost and the physical
-    signals, which makes a step several times faster. Other keywords are those of `gym.make`.
+    signals, which makes a step several times faster. Other keywords are those of `gym.make`. Given an environment in
+    wrappers, each member is a copy of it, and they step one by one.
     """
     render_mode = arguments.pop("render_mode", None)
-    venv = NativeVecEnv(make_task(task, **arguments), n_envs, signals, render_mode)
+    chosen = make_task(task, **arguments)
+    venv: VecEnv
+    if not changing_wrappers(task):
+        limit = time_limit(task) if max_episode_steps is None else max_episode_steps
+        venv = NativeVecEnv(chosen, n_envs, signals, render_mode, limit)
+    elif isinstance(task, gymnasium.Env):
+        member = functools.partial(_member, task, chosen, render_mode, max_episode_steps)
+        venv = DummyVecEnv([member] * whole_number("the number of environments", n_envs, 1, MAX_SIZE))
+    else:
+        raise InputError("make_vec_env cannot copy the wrappers of a vector environment: give it a single one")
     if seed is not None:
         venv.seed(whole_number("a seed", seed, 0))
     return venv
 
 
-class NativeVecEnv(VecEnv):
-    def __init__(self, task: Task, n_envs: int, signals: bool, render_mode: str | None) -> None:
-        self.task = task
+def _member(env: Any, task: Task, render_mode: str | None, limit: int | None) -> Monitor[Any, Any]:
+    member = copied(env, Env(task, render_mode))
+    return Monitor(member if limit in (None, -1) else gymnasium.wrappers.TimeLimit(member, limit))
+
+
+class NativeVecEnv(Episodes, VecEnv):
+    def __init__(
+        self, task: Task, n_envs: int, signals: bool, render_mode: str | None, max_episode_steps: int | None = None
+    ) -> None:
         self.render_mode = render_mode
         self.metadata = dict(METADATA)
-        self._batch = Batch(task, n_envs, engine.HOLD)
-        self._recorder = recorder_for(render_mode, self._batch)
+        self._open(task, n_envs, engine.HOLD, max_episode_steps)
         self._signals = signals
         self._actions: Any = None
         self._created = time.time()
         super().__init__(self._batch.size, *spaces(task))
 
     def reset(self) -> Observations:
-        self._batch.seed(self._seeds)
-        self._reset_seeds()
+        first, *others = self._options
         self._reset_options()
+        if any(options != first for options in others):
+            raise InputError("the members share one task, so set_options must give them all the same")
+        self._prepare(self._chosen_task(first), self._seeds)
+        self._reset_seeds()
         observations, values = self._batch.reset()
         self.reset_infos = self._infos(values)
         if self._recorder:
@@ -99,10 +128,13 @@ class NativeVecEnv(VecEnv):
         return [self._recorder.frame(i) if self._recorder else None for i in range(self.num_envs)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        found = self._members(attr_name)
+        return [found[i] for i in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise AttributeError(f"cannot set {attr_name!r}: the members are one batch, not separate environments")
+        if attr_name != "task" or indices is not None:
+            raise AttributeError(f"cannot set {attr_name!r}: the members are one batch, not separate environments")
+        self.task = value
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         raise AttributeError(f"cannot call {method_name!r}: the members are one batch, not separate environments")
