@@ -18,6 +18,15 @@ Tasks = Annotated[list[str] | None, typer.Argument(metavar="[TASK]...", help="So
 Normalization = Annotated[
     list[Path] | None, typer.Option(metavar="FILE", help="The VecNormalize file of an SB3 zip; it runs code too.")
 ]
+Controllers = Annotated[
+    list[str] | None, typer.Option("--controller", metavar="C", help="Only this shipped controller or settings file.")
+]
+Policies = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--policy", metavar="P", help="Yours too: FILE.py:NAME or an SB3 zip, which run code, or an actor (.npz)."
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Out = Annotated[Path, typer.Option(metavar="FOLDER", help="Where files are written.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, metavar="K", help="The same seed gives the same result.")]
@@ -112,7 +121,7 @@ def chosen_tasks(names: Sequence[str] | None, plant: Path | None = None, **optio
         try:
             plain = make_task(task_id)
             if (plant is None or plain.plant.name == "boiler") and (
-                "irradiance" not in keywords or "irradiance" in plain.default_options
+                "irradiance" not in keywords or "irradiance" in plain.keywords
             ):
                 tasks.append(_announced(make_task(task_id, **keywords)))
         except InputError as refusal:

@@ -1,34 +1,52 @@
 """Run contenders on a task, and keep what each did."""
 
+import contextlib
 import functools
+import json
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fbc_envs.evaluation import evaluate, fingerprint
-from fbc_envs.registry import make_task
+from fbc_envs.files import write_file
+from fbc_envs.registry import make_task, short_name
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
+from fbc_envs.tasks.loop import LoopTask
+from leaderboards.board import YARDSTICK
 from leaderboards.contenders import Contender
 from leaderboards.lineup import Entry
-from leaderboards.records import ResultRecord
+from leaderboards.nominal_loop import offset
+from leaderboards.records import ResultRecord, archive, file_name, holds_unlike, record_path
 from tuning.workers import run_jobs
 
-YARDSTICK = "optimum"
 Trajectory = dict[str, Array]
 
 
 @dataclass
 class Contest:
-    """The records of one task, on one split and perhaps on `shift` too."""
+    """The records of one task, on one split and perhaps on others too."""
 
     task: Task
     records: list[ResultRecord] = field(default_factory=list)
     trajectories: dict[str, Trajectory] = field(default_factory=dict)
     """Each controller's first episode; of a learned one, by its first seed."""
     failures: dict[str, str] = field(default_factory=dict)
+    earlier: Path | None = None
+    """Where the records of an unlike run went."""
+    running: str | None = None
+    """The contender at work, until the contest is complete."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with the contests that it cut short."""
+
+    def __init__(self, contests: list[Contest]) -> None:
+        self.contests = contests
 
 
 def _digits(values: Array | Sequence[float]) -> list[float]:
@@ -43,11 +61,13 @@ def _origin(task: Task, seed: int) -> dict[str, Any]:
         "seed": seed,
         "fingerprint": fingerprint(task),
         "comparable": task.standard,
-        "arguments": arguments,
+        "arguments": json.loads(json.dumps(arguments, default=str)),
     }
 
 
-def run_contender(contender: Contender, task: Task, episodes: int, seed: int) -> tuple[ResultRecord, Trajectory]:
+def run_contender(
+    contender: Contender, task: Task, episodes: int, seed: int, with_offset: bool = False
+) -> tuple[ResultRecord, Trajectory]:
     """A contender's record on the task's split, and its first episode."""
     results = [evaluate(policy, task, episodes=episodes, seed=seed, record=1) for policy in contender.policies()]
     record = ResultRecord(
@@ -62,42 +82,88 @@ def run_contender(contender: Contender, task: Task, episodes: int, seed: int) ->
         settings=contender.settings,
         training_seeds=contender.training_seeds,
         curves=contender.curves,
+        reversals=_finite([result.reversals.mean() for result in results]),
+        offset=_offsets(contender, task) if with_offset else None,
         **_origin(task, seed),
     )
     return record, {name: values.ravel() for name, values in results[0].trajectories.items()}
 
 
-def run_yardstick(task: Task, episodes: int, seed: int) -> ResultRecord | None:
-    """The task's optimum on the same episodes, if it has one."""
-    optimum = task.optimal_cost(seed, episodes)
-    if optimum is None:
-        return None
-    return ResultRecord(controller=YARDSTICK, kind="yardstick", cost=[_digits(optimum)], **_origin(task, seed))
+def _finite(values: Sequence[float]) -> list[float] | None:
+    return _digits(values) if np.isfinite(values).all() else None
 
 
-def run_contest(entry: Entry, episodes: int, seed: int, on_done: Callable[[], None] | None = None) -> Contest:
-    """Run all contenders on the task's split and on `shift`. A user's contender that fails is named, and skipped."""
-    task, contest = entry.task, Contest(entry.task)
-    splits = [task] if task.split == "shift" or task.scenario else [task, make_task(task, split="shift")]
-    for contender in entry.contenders():
+def _offsets(contender: Contender, task: Task) -> list[float] | None:
+    """A user's policy that is tied to its own episodes keeps its row, without an offset."""
+    if isinstance(task, LoopTask):
+        with contextlib.suppress(*[Exception] * (contender.kind == "user")):
+            return [
+                round(offset(policy, task) / task.error_scale, 6) * task.error_scale for policy in contender.policies()
+            ]
+    return None
+
+
+def yardstick_record(task: Task, seed: int, costs: Array, **description: Any) -> ResultRecord:
+    """A yardstick's costs, on the episodes that `evaluate` runs with this seed."""
+    return ResultRecord(
+        controller=YARDSTICK, kind="yardstick", cost=[_digits(costs)], settings=description, **_origin(task, seed)
+    )
+
+
+def _splits(task: Task, contenders: Sequence[Contender]) -> list[Task]:
+    """The task, and beside it `shift`. On a changed task the two sides of a verdict must be chosen anew, too."""
+    names = [] if task.scenario else ["shift"]
+    if not task.standard and any(each.kind == "learned" for each in contenders):
+        names.append("validation")
+    return [task, *(make_task(task, split=name) for name in names if name != task.split)]
+
+
+def run_contest(
+    entry: Entry, episodes: int, seed: int, out: Path, notes: Path, on_done: Callable[[], None] | None = None
+) -> Contest:
+    """Run all contenders, and write each one's records under `out` at once. A user's that fails is named, and skipped.
+
+    How far it has come is noted under `notes`, for a process that is interrupted while it waits for this one.
+    """
+    task, contest, results = entry.task, Contest(entry.task), out / "results"
+
+    def note(running: str) -> None:
+        done = [(record.controller, record.split) for record in contest.records]
+        write_file(notes / file_name(task.id), json.dumps([running, done, contest.earlier], default=str))
+
+    def keep(records: list[ResultRecord]) -> None:
+        folder = results / short_name(task.id)
+        if records and not contest.records and holds_unlike(folder, records):
+            contest.earlier = archive(folder, out)
+        for record in records:
+            record.write(results)
+        contest.records += records
+
+    contenders = entry.contenders()
+    splits = _splits(task, contenders)
+    for contender in contenders:
+        note(contender.name)
+        records = []
         try:
             for split in splits:
-                record, trajectory = run_contender(contender, split, episodes, seed)
-                contest.records.append(record)
+                record, trajectory = run_contender(contender, split, episodes, seed, with_offset=split is task)
+                records.append(record)
                 contest.trajectories.setdefault(contender.name, trajectory)
         except (Exception, SystemExit) as error:
-            if contender.kind != "user":
+            if contender.kind != "user" or contender.name == task.reference:
                 raise
             contest.failures[contender.name] = f"on {split.split}: {type(error).__name__}: {error}"
+        keep(records)
         if on_done:
             on_done()
-    if yardstick := run_yardstick(task, episodes, seed):
-        contest.records.append(yardstick)
+    note("the yardstick")
+    if (optimum := task.optimal_cost(seed, episodes)) is not None:
+        keep([yardstick_record(task, seed, optimum, label=task.optimum_label)])
     return contest
 
 
 def run_contests(
-    field: Sequence[Entry], episodes: int, seed: int, jobs: int, on_progress: Callable[[int, int], None]
+    field: Sequence[Entry], episodes: int, seed: int, jobs: int, out: Path, on_progress: Callable[[int, int], None]
 ) -> Iterator[Contest]:
     """Each task's contest as it finishes. A job takes a whole task, so that only one process compiles it."""
     done, total = 0, sum(len(entry.specs) for entry in field)
@@ -106,9 +172,25 @@ def run_contests(
         nonlocal done
         on_progress(done := done + contenders, total)
 
-    jobs = min(jobs, len(field))
-    run = functools.partial(run_contest, episodes=episodes, seed=seed, on_done=advance if jobs == 1 else None)
-    advance(0)
-    for entry, contest in run_jobs(run, field, jobs=jobs, here=True):
-        advance(0 if jobs == 1 else len(entry.specs))
-        yield contest
+    jobs, unfinished = min(jobs, len(field)), {entry.task.id: entry.task for entry in field}
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as notes:
+        on_done = advance if jobs == 1 else None
+        run = functools.partial(run_contest, episodes=episodes, seed=seed, out=out, notes=Path(notes), on_done=on_done)
+        advance(0)
+        try:
+            for entry, contest in run_jobs(run, field, jobs=jobs, here=True):
+                advance(0 if jobs == 1 else len(entry.specs))
+                del unfinished[entry.task.id]
+                yield contest
+        except KeyboardInterrupt:
+            noted = (_as_noted(task, Path(notes), out / "results") for task in unfinished.values())
+            raise Interrupted([contest for contest in noted if contest]) from None
+
+
+def _as_noted(task: Task, notes: Path, results: Path) -> Contest | None:
+    path = notes / file_name(task.id)
+    if not path.is_file():
+        return None
+    running, done, earlier = json.loads(path.read_bytes())
+    records = [ResultRecord.read(record_path(results, task.id, *each)) for each in done]
+    return Contest(task, records, earlier=earlier and Path(earlier), running=running)

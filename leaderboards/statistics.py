@@ -9,6 +9,7 @@ from fbc_envs.errors import InputError
 from fbc_envs.runtime.records import Array
 
 RESAMPLES = 2000
+TAIL = 10
 TIE = (0.95, 1.05)
 NEGLIGIBLE = 1e-3  # Two forms of one law differ by less, on every episode alike; that is no win.
 
@@ -63,11 +64,35 @@ def compare(cost: Array, other: Array) -> Comparison:
     return Comparison(ratio, max(low, 0.0), high, median)
 
 
+def typical(cost: Array, other: Array) -> tuple[float, tuple[float, float]]:
+    """The geometric mean of the paired ratio, which no rare episode can carry, and its 95 % interval.
+
+    Costs are as for `compare`. It is NaN unless all are above zero.
+    """
+    ours, theirs = np.atleast_2d(cost), np.atleast_2d(other)
+    if ours.min() <= 0 or theirs.min() <= 0:
+        return math.nan, (math.nan, math.nan)
+    ours, theirs = np.log(ours), np.log(theirs)
+    paired = ours.mean(axis=0) - theirs.mean(axis=0)
+    by_episodes = _half_width(paired) if len(paired) > 1 else math.nan
+    reach = math.hypot(by_episodes, _half_width(ours.mean(axis=1)), _half_width(theirs.mean(axis=1)))
+    low, middle, high = np.exp(np.minimum(paired.mean() + np.array([-reach, 0.0, reach]), 700.0)).tolist()
+    return middle, (low, high)
+
+
+def tail(cost: Array) -> float:
+    """The share of episodes that cost over ten times the median."""
+    return float(np.mean(cost > TAIL * np.median(cost)))
+
+
 def _seed_spread(cost: Array) -> float:
     """The half-width of the 95 % t-interval of the seeds' mean costs, relative to their mean."""
+    return _half_width(cost.mean(axis=1)) / float(cost.mean()) if len(cost) > 1 else 0.0
+
+
+def _half_width(values: Array) -> float:
+    """Of the 95 % t-interval of their mean; zero for a single value."""
     from scipy import stats
 
-    means = cost.mean(axis=1)
-    if len(means) < 2:
-        return 0.0
-    return float(stats.t.ppf(0.975, len(means) - 1) * stats.sem(means) / means.mean())
+    count = len(values)
+    return float(stats.t.ppf(0.975, count - 1) * values.std(ddof=1) / math.sqrt(count)) if count > 1 else 0.0

@@ -64,6 +64,8 @@ def test_its_links_and_generated_tables_are_current(page):
     text = text_of(page)
     for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
         assert (page.parent / target).exists(), target
+    if "table: reference" in text:
+        pytest.importorskip("stable_baselines3")
     assert runpy.run_path(str(ROOT / "docs" / "generate.py"))["filled"](text) == text, "run python docs/generate.py"
 
 

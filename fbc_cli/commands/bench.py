@@ -1,109 +1,211 @@
 """`fbc bench`."""
 
+import contextlib
 import os
 import shutil
 import sys
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fbc_cli.options import DEFAULT_OUT, Cost, Json, Normalization, Out, PlantFile, Scenario, Seed, Tasks, chosen_tasks
+from fbc_cli.options import (
+    DEFAULT_OUT,
+    Controllers,
+    Cost,
+    Faults,
+    Irradiance,
+    IrradianceColumn,
+    Json,
+    Normalization,
+    PlantFile,
+    Policies,
+    Scenario,
+    Seed,
+    Tasks,
+    chosen_tasks,
+)
 from fbc_cli.output import print_json, print_table, progress, results_only, warn
 
 if TYPE_CHECKING:
+    from leaderboards.contest import Contest
+    from leaderboards.lineup import Entry
     from leaderboards.ranking import Ranking
 
 DEFAULT_EPISODES = 50
 DEFAULT_JOBS = 2  # Each process needs about 250 MB.
-FULL_TABLE_WIDTH = 150
+FULL_TABLE_WIDTH = 170
 
 
 def command(
     tasks: Tasks = None,
-    controller: Annotated[
-        list[str] | None, typer.Option(metavar="C", help="Only this controller or settings file, and the reference.")
-    ] = None,
-    policy: Annotated[
-        list[str] | None,
-        typer.Option(metavar="P", help="Yours too: FILE.py:NAME or an SB3 zip, which run code, or an actor (.npz)."),
-    ] = None,
+    controller: Controllers = None,
+    policy: Policies = None,
     normalization: Normalization = None,
-    split: Annotated[str, typer.Option(metavar="S", help="train, validation, test or shift.")] = "test",
-    episodes: Annotated[int, typer.Option(min=1, max=100_000, metavar="N", help="Per task.")] = DEFAULT_EPISODES,
+    split: Annotated[
+        str | None, typer.Option(metavar="S", help="train, validation, test (the default) or shift.")
+    ] = None,
+    episodes: Annotated[
+        int | None, typer.Option(min=1, max=100_000, metavar="N", help=f"Per task; {DEFAULT_EPISODES} by default.")
+    ] = None,
     seed: Seed = 0,
     plant: PlantFile = None,
     scenario: Scenario = None,
     cost: Cost = None,
+    faults: Faults = None,
+    irradiance: Irradiance = None,
+    irradiance_column: IrradianceColumn = None,
     check: Annotated[bool, typer.Option("--check", help="Verify the committed leaderboard instead.")] = False,
     jobs: Annotated[
         int | None,
         typer.Option(min=1, max=256, metavar="N", help="Processes; by default 2 for all that ships, and otherwise 1."),
     ] = None,
-    out: Out = DEFAULT_OUT,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Where files are written; with --check, a campaign's folder.")
+    ] = None,
     json: Json = False,
 ) -> None:
-    """Run the controllers now, rank them, and write the records and an HTML report.
+    """Run the controllers now beside the reference, rank them, and write the records and an HTML report.
 
     Example: fbc bench BoilerServo --controller pid --controller ppo --episodes 100
     """
-    chosen = chosen_tasks(tasks, plant, split=split, scenario=scenario, cost=cost)
     if jobs is None:
         jobs = 1 if tasks or controller or policy or plant else min(os.cpu_count() or 1, DEFAULT_JOBS)
+    changes: dict[str, Any] = {"plant": plant, "scenario": scenario, "cost": cost, "faults": faults}
+    changes |= {"irradiance": irradiance, "irradiance_column": irradiance_column}
     if check:
-        _check([task.id for task in chosen], controller or [], jobs, json)
+        idle = {"policy": policy, "normalization": normalization, "seed": seed, **changes}
+        for name in filter(idle.get, idle):
+            option = name.removesuffix("s").replace("_", "-")
+            warn(f"--{option} has no effect with --check, which runs the leaderboard's own records again")
+        _check([task.id for task in chosen_tasks(tasks)], controller or [], split, episodes, out, jobs, json)
         return
     from fbc_cli.pages.report import write_report
-    from leaderboards.contest import run_contests
     from leaderboards.lineup import entries
+
+    chosen, out = chosen_tasks(tasks, split=split or "test", **changes), out or DEFAULT_OUT
+    episodes = episodes or DEFAULT_EPISODES
+    try:
+        with results_only():
+            field = entries(chosen, controller or [], policy or [], normalization or [])
+    except KeyboardInterrupt:
+        warn(f"interrupted while loading {', '.join([*(controller or []), *(policy or [])]) or 'the controllers'}")
+        raise
+    contests, rankings = _run(field, episodes, seed, jobs, out, quiet=json)
+    report = write_report(out / "report.html", contests, rankings)
+    if json:
+        print_json(
+            {
+                "results": [vars(row) for ranking in rankings for row in ranking.rows],
+                "verdicts": [vars(ranking.verdict) for ranking in rankings if ranking.verdict],
+                "episodes": episodes,
+                "optima": {each.task.id: each.yardstick.cost for each in rankings if each.yardstick},
+                "failures": [
+                    {"task": contest.task.id, "controller": name, "error": why}
+                    for contest in contests
+                    for name, why in contest.failures.items()
+                ],
+                "report": report,
+            }
+        )
+    else:
+        _print_verdicts(rankings, report)
+
+
+def _run(
+    field: "list[Entry]", episodes: int, seed: int, jobs: int, out: Path, quiet: bool
+) -> "tuple[list[Contest], list[Ranking]]":
+    """Each task's contest and ranking, in the order of `field`. A task is printed as soon as it is ready."""
+    from leaderboards.board import Board
+    from leaderboards.contest import Interrupted, run_contests
     from leaderboards.ranking import rank
 
-    contests = []
-    with results_only(), progress("benchmark") as advance:
-        field = entries(chosen, controller or [], policy or [], normalization or [])
-        for contest in run_contests(field, episodes, seed, jobs, advance):
-            contests.append(contest)
-            for record in contest.records:
-                record.write(out / "results")
-    contests.sort(key=lambda contest: [task.id for task in chosen].index(contest.task.id))
-    rankings = [rank(contest.task, contest.records) for contest in contests]
-    report = write_report(out / "report.html", contests, rankings)
-    failures = [
-        {"task": contest.task.id, "controller": name, "error": why}
-        for contest in contests
-        for name, why in contest.failures.items()
-    ]
-    for failure in failures:
-        warn(f"{failure['task']}: {failure['controller']} failed {failure['error']}")
-    if json:
-        results = [vars(row) for ranking in rankings for row in ranking.rows]
-        optima = {each.task.id: each.optimum for each in rankings if each.optimum}
-        print_json({"results": results, "episodes": episodes, "optima": optima, "failures": failures, "report": report})
-    else:
-        _print(rankings, report)
+    ready, screen = {}, sys.stdout
+
+    def tell(contest: "Contest") -> None:
+        task = contest.task
+        if contest.earlier:
+            warn(f"{task.id}: the records of an unlike run were moved to {contest.earlier}")
+        for name, why in contest.failures.items():
+            warn(f"{task.id}: {name} failed {why}")
+        if any(record.controller == task.reference for record in contest.records):
+            ranking = rank(task, contest.records, Board.read(task.id) if task.standard else None)
+            ready[task.id] = contest, ranking
+            if not quiet:
+                with contextlib.redirect_stdout(screen):
+                    _print_task(ranking)
+
+    try:
+        with results_only(), progress("benchmark") as advance:
+            for contest in run_contests(field, episodes, seed, jobs, out, advance):
+                tell(contest)
+    except Interrupted as interrupt:
+        for contest in interrupt.contests:
+            tell(contest)
+            warn(f"interrupted while {contest.running} ran on {contest.task.id}")
+        warn(f"the records of the finished rows are in {out / 'results'}")
+        raise
+    return [ready[entry.task.id][0] for entry in field], [ready[entry.task.id][1] for entry in field]
 
 
-def _print(rankings: "list[Ranking]", report: Path) -> None:
+def _width() -> int:
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else FULL_TABLE_WIDTH
+
+
+def _print_text(text: str) -> None:
+    print(textwrap.fill(text, _width(), break_on_hyphens=False), flush=True)
+
+
+def _print_task(ranking: "Ranking") -> None:
     from leaderboards import summary
 
-    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else FULL_TABLE_WIDTH
-    for ranking in rankings:
-        print(textwrap.fill(f"{ranking.task.id}: {summary.caption(ranking)}", width))
-        print_table(**vars(summary.task_table(ranking, brief=width < FULL_TABLE_WIDTH)))
-        print(textwrap.fill(summary.outcome(ranking), width, break_on_hyphens=False), end="\n\n")
-    print(textwrap.fill(summary.LEGEND, width))
+    if sys.stderr.isatty():
+        print("\r\033[K", end="", file=sys.stderr, flush=True)  # The progress bar gives up its line.
+    _print_text(f"{ranking.task.id}: {summary.caption(ranking)}")
+    print_table(**vars(summary.task_table(ranking, brief=_width() < FULL_TABLE_WIDTH)))
+    _print_text(summary.outcome(ranking))
+    print(flush=True)
+
+
+def _print_verdicts(rankings: "list[Ranking]", report: Path) -> None:
+    from leaderboards import summary
+
+    _print_text(summary.LEGEND)
     print(f"Report: {report}")
+    if verdicts := summary.verdict_table(rankings, summary.BRIEF_VERDICT if _width() < 130 else ()):
+        print()
+        _print_text(summary.VERDICT_LEGEND)
+        print_table(**vars(verdicts))
 
 
-def _check(task_ids: list[str], only: list[str], jobs: int, json: bool) -> None:
+def _check(
+    task_ids: list[str],
+    only: list[str],
+    split: str | None,
+    episodes: int | None,
+    out: Path | None,
+    jobs: int,
+    json: bool,
+) -> None:
+    from leaderboards.campaign import Campaign
     from leaderboards.checking import check
 
+    where = {}
+    if out is not None:
+        campaign = Campaign(out.resolve(), seeds=1)
+        if campaign.results.is_dir():
+            where = {"folder": campaign.results, "root": campaign.shipped}
+        else:
+            warn(
+                f"--out has no effect: {out} holds no leaderboard, so the committed one is checked"
+            )
     with progress("check") as advance:
-        count, problems = check(task_ids, only, jobs=jobs, on_progress=advance)
+        count, problems = check(task_ids, only, jobs=jobs, on_progress=advance, split=split, episodes=episodes, **where)
     if json:
         print_json({"checked": count, "mismatches": problems})
     else:
-        print("\n".join([*problems, f"{count} records run again, {len(problems)} mismatches"]))
+        part = f" on their first {episodes} episodes" if episodes else ""
+        print("\n".join([*problems, f"{count} records run again{part}, {len(problems)} mismatches"]))
     if problems:
         raise typer.Exit(1)

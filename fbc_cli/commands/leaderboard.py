@@ -5,7 +5,9 @@ from typing import Annotated
 import typer
 
 from fbc_cli.options import DEFAULT_OUT, Jobs, Json, Out, Scheduler, Tasks, chosen_tasks
-from fbc_cli.output import print_json, print_table, progress, results_only
+from fbc_cli.output import print_json, print_table, progress, results_only, warn
+
+SEEDS = 3
 
 
 def command(
@@ -14,11 +16,16 @@ def command(
         list[str] | None,
         typer.Option(metavar="S", help="Only tune, train or evaluate; the other stages' shipped files are used."),
     ] = None,
-    seeds: Annotated[int, typer.Option(min=1, max=100, metavar="N", help="Training seeds per learner.")] = 3,
-    episodes: Annotated[int, typer.Option(min=2, max=100_000, metavar="N", help="On test and on shift.")] = 200,
+    seeds: Annotated[
+        int | None, typer.Option(min=1, max=100, metavar="N", help=f"Training seeds per learner; {SEEDS} by default.")
+    ] = None,
+    episodes: Annotated[
+        int | None,
+        typer.Option(min=2, max=100_000, metavar="N", help="On each split; by default as many as each task needs."),
+    ] = None,
     budget: Annotated[
-        float, typer.Option(min=0, max=100, metavar="SHARE", help="Of the full trials and training steps.")
-    ] = 1.0,
+        float | None, typer.Option(min=0, max=100, metavar="SHARE", help="Of the full effort in tuning and training.")
+    ] = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     out: Out = DEFAULT_OUT,
@@ -28,20 +35,41 @@ def command(
 
     Example: fbc leaderboard BoilerServo --stage evaluate --jobs 2
     """
-    from fbc_envs.parameters import finite_number
     from leaderboards import summary
     from leaderboards.campaign import STAGES, Campaign
 
-    campaign, stages = Campaign(out.resolve(), seeds, episodes, finite_number("--budget", budget)), stage or STAGES
-    task_ids = [task.id for task in chosen_tasks(tasks)]
+    campaign, stages = (
+        Campaign(out.resolve(), seeds or SEEDS, episodes, 1.0 if budget is None else budget),
+        stage or STAGES,
+    )
+    uses = {
+        "--seeds": (seeds, {"train"}),
+        "--episodes": (episodes, {"evaluate"}),
+        "--budget": (budget, {"tune", "train"}),
+    }
+    for option, (given, used_by) in uses.items():
+        if given is not None and used_by.isdisjoint(stages):
+            warn(f"{option} has no effect without the stage {' or '.join(sorted(used_by))}")
+    task_ids, before = [task.id for task in chosen_tasks(tasks)], set(out.glob("earlier/**/*.*"))
     with results_only(), progress("campaign") as advance:
         done = campaign.run(task_ids, stages, jobs=jobs, scheduler=scheduler, on_progress=advance)
-    rankings, page = campaign.publish() if "evaluate" in stages else ([], None)
+    rankings, page, notes = campaign.publish() if "evaluate" in stages else ([], None, campaign.efforts(task_ids))
+    if replaced := set(out.glob("earlier/**/*.*")) - before:
+        warn(f"{len(replaced)} files of an unlike run were replaced, and are kept under {out / 'earlier'}")
     if json:
-        results = [vars(row) for ranking in rankings for row in ranking.rows]
-        print_json({"jobs_run": len(done), "results": results, "leaderboard": page, "shipped": campaign.shipped})
+        print_json(
+            {
+                "jobs_run": len(done),
+                "results": [vars(row) for ranking in rankings for row in ranking.rows],
+                "verdicts": [vars(ranking.verdict) for ranking in rankings if ranking.verdict],
+                "notes": notes,
+                "leaderboard": page,
+                "shipped": campaign.shipped,
+            }
+        )
         return
-    if rankings:
-        print_table(**vars(summary.overall_table(rankings)))
-        print(f"{summary.OVERALL_LEGEND}\nLeaderboard: {page}")
+    if verdicts := summary.verdict_table(rankings):
+        print_table(**vars(verdicts))
+        print(summary.VERDICT_LEGEND)
+    print(*notes, *([f"Leaderboard: {page}"] if page else []), sep="\n")
     print(f"{len(done)} jobs run. Settings and actors: {campaign.shipped}")

@@ -8,6 +8,9 @@ import typer
 from fbc_cli.options import (
     DEFAULT_OUT,
     Cost,
+    Faults,
+    Irradiance,
+    IrradianceColumn,
     Json,
     Normalization,
     Out,
@@ -16,6 +19,7 @@ from fbc_cli.options import (
     Seed,
     TaskName,
     chosen_task,
+    plant_warning,
 )
 from fbc_cli.output import print_json, results_only, write_csv
 
@@ -30,6 +34,9 @@ def command(
     scenario: Scenario = None,
     plant: PlantFile = None,
     cost: Cost = None,
+    faults: Faults = None,
+    irradiance: Irradiance = None,
+    irradiance_column: IrradianceColumn = None,
     normalization: Normalization = None,
     out: Out = DEFAULT_OUT,
     json: Json = False,
@@ -48,13 +55,17 @@ def command(
     from leaderboards.contenders import contender
     from leaderboards.contest import run_contender
     from leaderboards.records import file_name
+    from leaderboards.summary import NOT_COMPARABLE
 
-    chosen = chosen_task(task, plant, split=split, scenario=scenario, cost=cost)
+    conditions = {"faults": faults, "irradiance": irradiance, "irradiance_column": irradiance_column}
+    chosen = chosen_task(task, plant, split=split, scenario=scenario, cost=cost, **conditions)
+    if normalization and len(normalization) > 1:
+        raise InputError("give --normalization once: one model runs")
     with results_only():
         entrant = contender(controller, chosen, normalization=normalization[0] if normalization else None)
         try:
             record, episode = run_contender(entrant, chosen, 1, seed)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             if entrant.kind != "user":
                 raise
             raise InputError(f"{controller} failed: {type(error).__name__}: {error}") from error
@@ -73,12 +84,14 @@ def command(
     summary = (
         f"{chosen.cost_name} {facts['cost']:.6g} {chosen.cost_unit}, travel {facts['travel']:.3g} ranges, "
         f"{facts['violations']:g} s in violation, {'tripped' if facts['trips'] else 'no trip'}"
-    )
+    ) + ("" if record.comparable else f". {NOT_COMPARABLE}")
     title = f"{controller} on {chosen.id}"
     figure = charts.trajectories(chosen, {controller: episode}, f"{scenario or split}, seed {seed}")
     files = {
         "csv": write_file(f"{stem}.csv", text.getvalue()),
-        "plot": write_page(f"{stem}.html", title, [Section("One episode", [summary, figure])]),
+        "plot": write_page(
+            f"{stem}.html", title, [Section("One episode", [*filter(None, [plant_warning(chosen)]), summary, figure])]
+        ),
     }
     if json:
         print_json(

@@ -1,7 +1,7 @@
 """The report's figures. A controller has the same colour and line in all of them."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,14 +12,21 @@ from baselines.registry import LEARNERS
 from fbc_cli.pages.page import label
 from fbc_envs.task import Task
 from leaderboards.contest import Trajectory
-from leaderboards.ranking import Ranking
+from leaderboards.ranking import NOT_LEARNING, Ranking
+from leaderboards.statistics import compare
+from leaderboards.stress import Stress
+from leaderboards.summary import bare
 
-# Paul Tol's muted scheme for colour-blind readers. Controllers that share a colour never share a task.
+# Paul Tol's schemes for colour-blind readers, extended. Controllers that share a colour never share a task.
 _COLOURS = {
     **dict.fromkeys(("imc-pid", "lqr", "load-curves"), "#000000"),
     **dict.fromkeys(("imc-pid-tuned", "lqr-tuned", "load-curves-tuned", "pi-tuned"), "#888888"),
     **dict.fromkeys(("pi-ff", "self-tuning-pid", "extremum-seeking"), "#44aa99"),
     **dict.fromkeys(("fuzzy-pi", "extremum-seeking-sine"), "#999933"),
+    **dict.fromkeys(("pid-2dof", "o2-trim"), "#0077bb"),
+    **dict.fromkeys(("lqg", "rto"), "#e69f00"),
+    **dict.fromkeys(("smith", "extremum-seeking-plain"), "#664411"),
+    "multi-model": "#cc3311",
     "pi": "#332288",
     "pid": "#88ccee",
     "fuzzy-pi-linear": "#ddcc77",
@@ -28,7 +35,7 @@ _COLOURS = {
     "residual-ppo": "#882255",
     "sac": "#aa4499",
 }
-_USERS = ("#ee7733", "#0077bb", "#cc3311", "#33bbee")
+_USERS = ("#ee7733", "#00aaff", "#ee3377", "#55cc00")
 _GUIDE = {"color": "#777777", "width": 1, "dash": "dash"}
 
 
@@ -72,6 +79,73 @@ def scores(ranking: Ranking) -> go.Figure:
     names = [label(row.controller) for row in rows]
     chart.update_yaxes(tickvals=list(range(len(rows))), ticktext=names, range=[len(rows) - 0.5, -0.5])
     return chart.update_annotations(font_size=15).update_layout(height=130 + 26 * len(rows), showlegend=False)
+
+
+def verdicts(rankings: Sequence[Ranking]) -> go.Figure:
+    """A row per task: each learner's cost over that of the best controller that does not learn, and the yardstick."""
+    chart, named, values = go.Figure(), set[str](), [1.0]
+
+    def add(name: str, place: float, ratio: float, marker: dict[str, Any], **more: Any) -> None:
+        group = {"name": name, "legendgroup": name, "showlegend": name not in named}
+        chart.add_scatter(x=[ratio], y=[place], mode="markers", marker=marker, **group, **more)
+        named.add(name)
+        values.append(ratio)
+
+    ticks = []
+    for place, ranking in enumerate(rankings):
+        other = ranking.chosen(*NOT_LEARNING) or ranking.reference
+        ticks.append(label(f"{bare(ranking.task.id)}: {other.controller}"))
+        for lane, name in enumerate(LEARNERS):
+            if name in ranking.records:
+                paired = compare(ranking.records[name].costs, ranking.records[other.controller].costs)
+                below, above = np.nan_to_num([paired.ratio - paired.low, paired.high - paired.ratio])
+                bar = {"array": [above], "arrayminus": [below], "color": colour(name), "width": 0}
+                add(name, place + 0.24 * (lane - 1), paired.ratio, {**_marker(name), "size": 9}, error_x=bar)
+        if ranking.yardstick and ranking.yardstick.cost > 0:
+            stroke = {"symbol": "line-ns", "size": 18, "line": {"color": "#000000", "width": 2}}
+            add("yardstick", place, ranking.yardstick.cost / other.cost, stroke)
+    chart.add_vline(1, line=_GUIDE)
+    steps = [0.1, 0.2, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.5, 2, 3, 5, 10]
+    return chart.update_layout(
+        title="Learners against the best controller that does not learn, with 95 % intervals",
+        xaxis={
+            "title": "cost ÷ that controller's; left of 1 is better",
+            "type": "log",
+            "tickvals": steps,
+            "range": np.log10([0.93 * min(values), 1.1 * max(values)]).tolist(),
+        },
+        yaxis={"tickvals": list(range(len(ticks))), "ticktext": ticks, "range": [len(ticks) - 0.5, -0.5]},
+        legend_tracegroupgap=0,
+        height=170 + 36 * len(rankings),
+    )
+
+
+def faults(results: Sequence[Stress]) -> go.Figure:
+    """A heat map of the factor on each contender's cost under each fault."""
+    names = list(results[0].faults)
+    ratios = np.array([[each.faults[name] for name in names] for each in results])
+    factors = [1, 1.5, 2, 3, 5, 10]
+    heat = go.Heatmap(
+        z=np.log10(np.maximum(ratios, 1e-9)),
+        text=[[f"{ratio:.2f}" if ratio < 10 else f"{ratio:,.0f}" for ratio in row] for row in ratios],
+        texttemplate="%{text}",
+        hoverinfo="text",
+        zmin=0,
+        zmax=1,
+        colorscale=[[0, "#ffffff"], [0.1, "#fee8c8"], [0.4, "#fdbb84"], [1, "#b30000"]],
+        colorbar={"tickvals": np.log10(factors), "ticktext": [f"{each:g}" for each in factors], "thickness": 14},
+        xgap=1,
+        ygap=1,
+    )
+    columns = [f"{name}<br>{results[0].sizes[name]:g}" for name in names]
+    rows = [label(each.controller) for each in results]
+    plain = {"showgrid": False, "showline": False}
+    return go.Figure(heat).update_layout(
+        title="Cost under each fault, over the cost without it",
+        xaxis={"tickvals": list(range(len(names))), "ticktext": columns, **plain},
+        yaxis={"tickvals": list(range(len(rows))), "ticktext": rows, "autorange": "reversed", **plain},
+        height=max(140 + 28 * len(rows), 240),
+    )
 
 
 def cost_against_travel(ranking: Ranking) -> go.Figure:
@@ -142,7 +216,7 @@ def trajectories(task: Task, episodes: Mapping[str, Trajectory], title: str, pan
             chart.add_hline(limit, line={**_GUIDE, "color": "#cc3311"}, row=row, col=1)
         unit = task.reported[panel.signal].unit
         limits = f"<br>limit {' and '.join(f'{limit:g}' for limit in panel.limits)}" if panel.limits else ""
-        name = label(f"{panel.signal.replace('_', ' ')} ({unit})") + limits
+        name = label(f"{panel.title or panel.signal.replace('_', ' ')} ({unit})") + limits
         span = [float(low - margin), float(high + margin)]
         chart.update_yaxes(
             title={"text": name, "font": {"size": 12}}, range=span, exponentformat="none", row=row, col=1

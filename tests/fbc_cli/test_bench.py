@@ -1,6 +1,12 @@
+import functools
 import json
+import signal
+import subprocess
+import sys
+import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import baselines
@@ -128,3 +134,79 @@ def test_two_processes_give_the_ranking_of_one(fbc):
         for jobs in ("--jobs=1", "--jobs=2")
     )
     assert one == two and len(one) == 6
+
+
+def test_a_verdict_sets_a_learner_against_the_rest(fbc):
+    printed = fbc(*QUICK, "--controller=pi", "--controller=mpc", "--controller=ppo", "--json")
+    rows, (verdict,) = by_controller(printed), printed.json["verdicts"]
+    assert (verdict["learned"], verdict["against"]) == ("ppo", "mpc")
+    assert verdict["ratio"] == pytest.approx(rows["ppo"]["cost"] / rows["mpc"]["cost"])
+    assert rows["pi"]["reversals"] > 0 and rows["pi"]["offset"] < 0.01 < rows["ppo"]["offset"]
+
+
+def test_results_under_faults_are_marked_and_choose_their_verdict_anew(fbc):
+    printed = fbc(*QUICK, "--controller=ppo", "--fault=delay=3", "--json")
+    assert not any(row["comparable"] for row in printed.json["results"]) and printed.json["optima"] == {}
+    assert printed.json["verdicts"] and "validation" in {each.split for each in read_records("fbc-results/results")}
+    assert "Not comparable" in fbc("run", "BoilerServo", "pi", "--fault=delay=3").out
+
+
+def test_measured_sunlight_is_replayed_on_the_tasks_with_clouds(fbc):
+    rows = (
+        f"2024-06-05 {minute // 60:02}:{minute % 60:02},{321 * (360 < minute < 1080) - 1}" for minute in range(1440)
+    )
+    Path("sky.csv").write_text("\n".join(["time,DNI", *rows]))
+    sky = ("--irradiance", "sky.csv", "--irradiance-column", "DNI")
+    signals = np.genfromtxt(fbc("run", "SolarBedClouds", "pi", *sky, "--json").json["csv"], delimiter=",", names=True)
+    assert np.median(signals["irradiance"]) == pytest.approx(320)
+    results = fbc("bench", "--controller=pi", "--episodes=2", *sky, "--json").json["results"]
+    assert {(row["task"], row["comparable"]) for row in results} == {
+        ("fbc/SolarBedClouds-v0", False),
+        ("fbc/SolarBedField-v0", False),
+    }
+
+
+@pytest.mark.parametrize(
+    "other", [("--cost", "iae"), ("--seed", 1), ("--episodes", 3), ("--fault", "noise=2")], ids=str
+)
+def test_an_unlike_run_moves_the_earlier_records_aside(fbc, other):
+    fbc(*QUICK, "--controller", "pi")
+    first = read_records("fbc-results/results")
+    printed = fbc(*QUICK, "--controller", "pid", *other)
+    assert str(Path("earlier/1/results/BoilerServo-v0")) in printed.err
+    assert read_records("fbc-results/earlier/1/results") == first
+    assert {each.controller for each in read_records("fbc-results/results", unlike=True)} == {"imc-pid", "pid"}
+
+
+def test_a_like_run_adds_its_records(fbc):
+    fbc(*QUICK, "--controller", "pi")
+    assert fbc(*QUICK, "--controller", "pid").err == ""
+    assert {each.controller for each in read_records("fbc-results/results")} == {"imc-pid", "pi", "pid"}
+
+
+def test_a_policy_that_exits_fails_the_run(fbc):
+    Path("my.py").write_text("import sys\ndef leave(observation):\n    sys.exit()\n")
+    printed = fbc("run", "BoilerServo", "my.py:leave")
+    assert printed.status == 2 and "SystemExit" in printed.err
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_ctrl_c_names_the_policy_that_hangs_and_keeps_the_finished_rows(fbc, jobs):
+    hangs = (
+        "import os, time\ndef hang(observation):\n    open(f'{os.getpid()}.hung', 'w').close()\n    time.sleep(600)\n"
+    )
+    Path("my.py").write_text(hangs)
+    tasks = ["BoilerServo", "SolarBedServo"][:jobs]
+    arguments = ["bench", *tasks, "--controller=pi", "--policy=my.py:hang", "--episodes=2", f"--jobs={jobs}"]
+    command = [sys.executable, "-c", "from fbc_cli.main import main; main()", *arguments]
+    heard = functools.partial(signal.signal, signal.SIGINT, signal.default_int_handler)
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, preexec_fn=heard
+    ) as bench:
+        while len(list(Path().glob("*.hung"))) < jobs and bench.poll() is None:
+            time.sleep(0.05)
+        bench.send_signal(signal.SIGINT)
+        out, err = bench.communicate(timeout=60)
+    assert bench.returncode == 130 and "95 % interval" in out
+    assert all(f"while my.py:hang ran on fbc/{task}-v0" in err for task in tasks)
+    assert sum(each.controller == "pi" for each in read_records("fbc-results/results")) == 2 * jobs

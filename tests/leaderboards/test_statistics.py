@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from scipy import stats
 
-from leaderboards.statistics import Comparison, compare
+from leaderboards.statistics import Comparison, compare, tail, typical
 
 
 def test_pairing_removes_what_the_episodes_share():
@@ -43,3 +44,18 @@ def test_three_seeds_give_students_interval():
 )
 def test_verdicts(low, high, verdict):
     assert Comparison(1, low, high, 1).verdict == verdict
+
+
+def test_the_typical_ratio_is_geometric_with_students_interval():
+    cost, other = np.random.default_rng(2).lognormal(0, 1, (2, 30))
+    middle, interval = typical(cost, other)
+    assert middle == pytest.approx(stats.gmean(cost / other))
+    assert interval == pytest.approx(np.exp(stats.ttest_rel(np.log(cost), np.log(other)).confidence_interval()))
+
+
+def test_a_cost_of_zero_has_no_typical_ratio():
+    assert np.isnan(typical(np.array([0.0, 1.0]), np.ones(2))[0])
+
+
+def test_the_tail_counts_episodes_above_ten_medians():
+    assert tail(np.array([1.0, 1, 1, 1, 1, 1, 10, 11])) == 1 / 8

@@ -37,8 +37,8 @@ def test_every_figure_is_drawn_and_a_users_name_stays_text(fbc, tmp_path):
     page, log = rendered(Path(report).resolve(), tmp_path / "profile")
     body = re.sub(r"<script>.*?</script>", "", page, flags=re.DOTALL)
     assert "CONSOLE" not in log and "<title>Classical against" in body
-    assert body.count('class="figure js-plotly-plot"') == body.count('class="figure') == 8
-    assert body.index("Overall ranking</h2>") < body.index("BoilerServo-v0</h2>")
+    assert body.count('class="figure js-plotly-plot"') == body.count('class="figure') == 9
+    assert body.index("Verdict</h2>") < body.index("BoilerServo-v0</h2>")
     assert not re.search(
         r"<(img|script|link)[^>]*(src|href)=\"?(http|x)", re.sub(r'data-unformatted="[^"]*"', "", body)
     )
@@ -46,7 +46,7 @@ def test_every_figure_is_drawn_and_a_users_name_stays_text(fbc, tmp_path):
     assert legends.count(f"{NAME}:agent") == 4 and "bed temperature (°C)" in body
     entries = body.split('<g class="traces"')[1:]
     ppo = [entry for entry in entries if ">ppo</text>" in entry.partition("legendtoggle")[0]]
-    assert len(ppo) == 6 and all("rgb(204, 102, 119)" in entry.partition("legendtoggle")[0] for entry in ppo)
+    assert len(ppo) == 7 and all("rgb(204, 102, 119)" in entry.partition("legendtoggle")[0] for entry in ppo)
 
 
 @pytest.mark.parametrize(("name", "scale"), [("CfbAirTrim", "linear"), ("CfbLoadFollow", "log")])
