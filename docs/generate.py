@@ -8,21 +8,37 @@ table of a parameter set.
 
 import dataclasses
 import functools
+import importlib
+import inspect
 import pkgutil
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import baselines
 import fbc_envs
+from fbc_envs.faults import FAULTS
 from fbc_envs.registry import short_name
-from leaderboards.ranking import Ranking, rank
-from leaderboards.records import read_records
-from leaderboards.table import Table, figure, markdown
+from leaderboards.board import Board
+from leaderboards.ranking import NOT_LEARNING, Ranking, rank
+from leaderboards.stress import ORDINARY
+from leaderboards.summary import bare, verdict_table
+from leaderboards.table import figure, markdown
 from tuning.learning.recipes import Recipe, learners, recipe
 from tuning.studies.protocol import settings_table
 
 ROOT = Path(__file__).resolve().parent.parent
+PUBLIC = (
+    "fbc_envs",
+    "fbc_envs.sb3",
+    "fbc_envs.cfb",
+    "fbc_envs.authoring",
+    "baselines",
+    "fbc_logs",
+    "tuning",
+    "leaderboards",
+)
 PART = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -72,25 +88,62 @@ def task_pages() -> str:
 
 @functools.cache
 def rankings() -> list[Ranking]:
-    records = read_records()
-    return [rank(fbc_envs.make_task(task_id, split="test"), records) for task_id in fbc_envs.task_ids()]
+    boards = {task_id: Board.read(task_id) for task_id in fbc_envs.task_ids()}
+    return [rank(fbc_envs.make_task(task_id, split="test"), board.records, board) for task_id, board in boards.items()]
 
 
 def headline() -> str:
+    columns = ("task", "best learner", "best other", "verdict", "cost", "95 % interval", "gap", "travel")
+    return markdown(verdict_table(rankings(), columns))
+
+
+def fault_sizes() -> str:
+    return table(
+        ["fault", "size", "unit"], [[f"`{name}`", f"{size:g}", FAULTS[name].unit] for name, size in ORDINARY.items()]
+    )
+
+
+def worst_faults() -> str:
+    """Per task and fault, the controller that it hurts most, and what it does to the best one that does not learn."""
     rows = []
     for ranking in rankings():
-        scores = {row.controller: figure(row.score) for row in ranking.rows}
-        classical = ranking.best_classical.controller
-        others = (scores.get(name, "-") for name in ("mpc", "ppo", "residual-ppo", "sac"))
-        rows.append([short_name(ranking.task.id), ranking.task.reference, classical, scores[classical], *others])
-    header = ["task", "reference", "best classical", "its score", "mpc", "ppo", "residual-ppo", "sac"]
-    return markdown(Table(header, rows, 3))
+        tested = ranking.board.stress
+        best = tested[ranking.chosen(*NOT_LEARNING).controller]
+        hit = max(tested.values(), key=lambda each: each.worst[1])
+        robust = min(tested.values(), key=lambda each: each.cost * each.worst[1])
+        cells = (f"`{each.controller}`: {each.worst[0]} × {figure(each.worst[1])}" for each in (best, hit, robust))
+        rows.append([bare(ranking.task.id), *cells])
+    return table(["task", "best that does not learn", "hurt most", "least cost under its worst fault"], rows)
+
+
+def _signature(member: Any) -> str:
+    """Names and plain defaults alone, which read the same under every Python."""
+    try:
+        parameters = inspect.signature(member).parameters.values()
+    except ValueError:  # an exception class
+        return ""
+    shown = []
+    for each in parameters:
+        plain = each.default is each.empty or isinstance(each.default, int | float | str | None)
+        shown.append(each.replace(annotation=each.empty, default=each.default if plain else ...))
+    return str(inspect.Signature(shown)).replace("Ellipsis", "...")
+
+
+def reference() -> str:
+    parts = []
+    for module in map(importlib.import_module, PUBLIC):
+        parts += [f"## {module.__name__}", inspect.getdoc(module)]
+        for name in module.__all__:
+            member = getattr(module, name)
+            text = inspect.cleandoc(member.__doc__ or "")
+            parts += [f"### {name}", f"`{name}{_signature(member)}`", *([] if text.startswith(f"{name}(") else [text])]
+    return "\n\n".join(filter(None, parts))
 
 
 def recipes() -> str:
     plain, rows = vars(Recipe()), []
     for ranking in rankings():
-        for algo in learners(ranking.task.id):
+        for algo in filter(ranking.records.get, learners(ranking.task.id)):
             chosen = vars(recipe(ranking.task.id, algo))
             changed = [
                 f"{name} {value:g}" for name, value in chosen.items() if value != plain[name] and name != "steps"
@@ -105,7 +158,15 @@ def recipes() -> str:
     )
 
 
-PARTS = {"tasks": task_pages, "headline": headline, "recipes": recipes, "settings": settings_table}
+PARTS = {
+    "tasks": task_pages,
+    "headline": headline,
+    "recipes": recipes,
+    "fault-sizes": fault_sizes,
+    "worst-faults": worst_faults,
+    "reference": reference,
+    "settings": settings_table,
+}
 
 
 def filled(text: str) -> str:

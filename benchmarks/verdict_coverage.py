@@ -1,0 +1,38 @@
+"""Do the verdicts' 95 % intervals hold? Each verdict is taken again on 20 independent sets of `validation` episodes.
+
+    python benchmarks/verdict_coverage.py [EPISODES]
+
+A set has 200 episodes unless told otherwise. An interval covers if it holds the ratio over all the sets together.
+"""
+
+import sys
+
+import numpy as np
+
+import fbc_envs
+from leaderboards import compare
+from leaderboards.board import Board
+from leaderboards.contenders import shipped
+from leaderboards.ranking import rank
+from leaderboards.summary import bare
+
+SETS, SEED = 20, 2
+
+
+def costs(controller: str, task: fbc_envs.Task, episodes: int) -> np.ndarray:
+    policies = shipped(controller, task).policies()
+    return np.array([fbc_envs.evaluate(each, task, "validation", episodes, SEED).cost for each in policies])
+
+
+if __name__ == "__main__":
+    episodes, counts = int(sys.argv[1]) if sys.argv[1:] else 200, []
+    for task in (fbc_envs.make_task(task_id, split="test") for task_id in fbc_envs.task_ids()):
+        board = Board.read(task.id)
+        if verdict := rank(task, board.records, board).verdict:
+            ours, theirs = (costs(name, task, SETS * episodes) for name in (verdict.learned, verdict.against))
+            pooled = ours.mean() / theirs.mean()
+            found = map(compare, np.split(ours, SETS, axis=1), np.split(theirs, SETS, axis=1))
+            counts.append(sum(each.low <= pooled <= each.high for each in found))
+            pair = f"{verdict.learned} / {verdict.against}"
+            print(f"{bare(task.id):18} {pair:28} {pooled:.3f}: covered {counts[-1]} of {SETS} times", flush=True)
+    print(f"in all: {sum(counts) / (SETS * len(counts)):.1%}")
