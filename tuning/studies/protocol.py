@@ -54,15 +54,15 @@ def effort(task_id: str, row: str, budget: float = 1.0) -> Effort:
     """The rule. A share `budget` scales the trials and the episodes by its root each, and so the steps by itself."""
     objective = Objective(task_id, row)
     settings, share = len(objective.space), math.sqrt(budget)
-    few = (
-        24 if objective.task.plant.name == "cfb" else 96
-    )  # An episode of the cfb costs four to thirty of another plant's.
-    generations = max(round(share * (4 + 1.5 * settings)), 1)
+    if objective.task.plant.name == "cfb":  # Its episodes cost four to thirty of another plant's.
+        few, generations, trials = 24, 4 + 1.5 * settings, 20 + 3 * settings
+    else:  # CMA-ES needs of the order of settings² trials to learn a narrow valley.
+        few, generations, trials = 96, 6 + 0.8 * settings**2, 10 + 8 * settings
     return Effort(
         episodes=max(round(share * 10 * few), 2),
-        trials=max(round(share * (20 + 3 * settings)), 2),
+        trials=max(round(share * trials), 2),
         search_episodes=max(round(share * few), 2),
-        search_trials=1 + generations * population(objective.space),
+        search_trials=1 + max(round(share * generations), 1) * population(objective.space),
     )
 
 

@@ -66,7 +66,7 @@ def test_a_row_comes_out_the_same_after_an_interruption_and_counts_every_step(tm
 
     whole = tune_row(task, "pid", tmp_path / "a", tmp_path / "a", budget=0.1)
     monkeypatch.setattr(Objective, "measure", counted)
-    stops = [10, 28]
+    stops = [10, 35]
     for _ in range(2):
         with pytest.raises(KeyboardInterrupt):
             tune_row(task, "pid", tmp_path / "b", tmp_path / "b", budget=0.1)
