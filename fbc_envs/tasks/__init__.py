@@ -11,5 +11,6 @@ TASKS = {
     "fbc/Incinerator-v0": "fbc_envs.tasks.incinerator:IncineratorTask",
     "fbc/SolarBedField-v0": "fbc_envs.tasks.solar_bed_field:SolarBedField",
     "fbc/BoilerField-v0": "fbc_envs.tasks.boiler_field:BoilerField",
+    "fbc/CfbField-v0": "fbc_envs.tasks.cfb_field:CfbField",
     "fbc/IncineratorField-v0": "fbc_envs.tasks.incinerator_field:IncineratorFieldTask",
 }
