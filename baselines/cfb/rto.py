@@ -69,7 +69,7 @@ class RealTimeOptimiser(Controller):
 
     def steer(self, seen: Array, changes: Array, air: Array) -> Array:
         """The air to follow `air` on a plant with these `changes`, as `alter` takes them."""
-        coal, actions = seen.take(self._columns[-1], axis=1), self.task.actions
+        coal, actions = seen[:, self._columns[-1]].copy(), self.task.actions
         best = on_curves(self.task, seen) + best_trims(self._map, coal, changes) + self._margins
         if not self.task.movement_weight:
             return best

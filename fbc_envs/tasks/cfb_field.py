@@ -12,7 +12,7 @@ from fbc_envs.tasks.cfb_load_follow import CfbLoadFollow
 # Each is multiplied or divided by a factor between the first two of these, and on `shift` between the last two.
 FACTORS = {"mixing_length": (1.2, 1.4, 1.5), "no_reduction": (1.3, 1.6, 2.0), "lean_slip": (1.15, 1.3, 1.4)}
 SHIFTED_O2_DRIFT = (1.0, 1.5)
-FAULTS = {
+MILD_FAULTS = {
     "stroke_time": (60.0, 180.0),
     "stiction": (0.0, 0.005),
     "backlash": (0.0, 0.01),
@@ -35,7 +35,7 @@ class CfbField(CfbLoadFollow):
     usual_changes = CHANGES | _times_or_over({name: factors[:2] for name, factors in FACTORS.items()})
     shifted_changes = SHIFTED_CHANGES | _times_or_over({name: factors[1:] for name, factors in FACTORS.items()})
     o2_drift = (0.5, 1.0)
-    drawn_faults = MappingProxyType(FAULTS)
+    drawn_faults = MappingProxyType(MILD_FAULTS)
     movement_weight = 1.2e6  # s; it makes movement about a fifth of the reference's cost
 
     def configure(self) -> None:
