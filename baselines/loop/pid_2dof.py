@@ -6,7 +6,7 @@ y is the filtered reading. Both it and the set point r count from the episode's 
 """
 
 import math
-from typing import Any
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -61,39 +61,43 @@ class TwoDegreePID(LoopController):
     feed-forward where clouds pass, and `preview` where set points are announced.
     """
 
+    hides_delay: ClassVar[bool] = False
+    """Whether a predictor takes the dead time and the inverse response out of the loop."""
+
     @classmethod
     def feedback(cls, task: Task) -> tuple[float, float, float]:
         """The default Kp, Ti and Td: SIMC for two lags, turned from the series form into this one."""
         rule = loop_rule(task)
         slowest, second, *_ = rule.lags
         delay = rule.mean_delay - slowest - second
-        span = delay + max(1.5 * delay, 0.75 * rule.delay)
-        ti = min(slowest, 4 * span)
+        span = (0.0 if cls.hides_delay else delay) + max(1.5 * delay, 0.75 * rule.delay)
+        ti = min(slowest, (8 if cls.hides_delay else 4) * span)
         return slowest / abs(rule.gain * span) * (1 + second / ti), ti + second, ti * second / (ti + second)
 
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
-        (kp, ti, td), delay = cls.feedback(task), loop_rule(task).delay
-        lag = max(delay / 12, task.period)
+        (kp, ti, td), rule, task = cls.feedback(task), loop_rule(task), cast(LoopTask, task)
+        # The time constant of the best loop around the two slowest lags, where moves are charged.
+        calm = (math.sqrt(task.move_charge * task.period) * math.prod(rule.lags[:2]) / abs(rule.gain)) ** (1 / 3)
+        lag = max(rule.delay / 12, task.period) + calm / 2
         settings = {"kp": kp, "ti": ti, "td": td, "derivative_filter": lag, "reading_filter": lag / 2}
-        if isinstance(task, LoopTask) and task.setpoints[0] < task.setpoints[1]:
-            settings |= {"setpoint_weight": 1.0, "derivative_weight": 1.0}
+        if task.setpoints[0] < task.setpoints[1]:
+            settings |= {"setpoint_weight": 1.0, "derivative_weight": 0.0 if calm else 1.0}
         if "next_setpoint" in task.observations.names:
-            settings |= {"preview": delay}
+            settings |= {"preview": min(rule.delay + 2 * calm, getattr(task, "notice", math.inf))}
         if "irradiance" in task.observations.names and not isinstance(task, SolarBedServo):
-            settings |= {"feed_forward": 1.0, "lead_time": 0.75 * delay, "lag_time": delay / 8}
+            settings |= {"feed_forward": 1.0, "lead_time": 0.75 * rule.delay + calm, "lag_time": rule.delay / 8 + calm}
         return {name: float(f"{value:.4g}") for name, value in settings.items()}
 
     @classmethod
     def search_space(cls, task: Task) -> dict[str, Range]:
-        usual, delay = cls.defaults(task), loop_rule(task).delay
+        usual = cls.defaults(task)
         spans = {
             "ti": Range.around(3 * usual["ti"], 20),
             "setpoint_weight": Range(0.0, 1.5),
             "derivative_weight": Range(0.0, 3.0),
-            "preview": Range(0.0, 3 * delay),
             "feed_forward": Range(0.5, 1.5),
-            "lead_time": Range(0.0, 2 * delay),
+            **{name: Range(0.0, 2.5 * usual[name]) for name in ("preview", "lead_time") if name in usual},
         }
         return {name: spans.get(name) or Range.around(value, 10) for name, value in usual.items()}
 
@@ -103,9 +107,9 @@ class TwoDegreePID(LoopController):
         self.require_positive(*self.settings, or_zero=True)
         task, period, given = self.task, self.task.period, self.settings.get
         kp = self.direction * self.settings["kp"]
-        self._fuel_per_sun = 0.0
+        fuel_per_sun = 0.0
         if "feed_forward" in self.settings:
-            self._fuel_per_sun = self.settings["feed_forward"] * balancing_fuel(task.plant.parameters, SETPOINT, 1, 0)
+            fuel_per_sun = self.settings["feed_forward"] * balancing_fuel(task.plant.parameters, SETPOINT, 1, 0)
         self.law = record(
             columns=self.columns,
             kp=kp,
@@ -116,7 +120,7 @@ class TwoDegreePID(LoopController):
             setpoint_weight=given("setpoint_weight", 1.0),
             derivative_weight=given("derivative_weight", 1.0),
             preview=given("preview", 0.0),
-            fuel_per_sun=self._fuel_per_sun,
+            fuel_per_sun=fuel_per_sun,
             most_irradiance=getattr(task, "most_irradiance", math.inf),
             sun_share=smoothing(given("lag_time", 0.0), period),
             lead_steps=given("lead_time", 0.0) / period,
@@ -145,7 +149,7 @@ class TwoDegreePID(LoopController):
         loops = np.repeat(record(**self.fields()), len(seen))
         loops["origin"] = seen[:, self.columns["setpoint"]]
         loops["sun"] = np.minimum(seen[:, self.columns["irradiance"]], self.law["most_irradiance"])
-        loops["integral"] = seen[:, self.fuel_column] - self._fuel_per_sun * loops["sun"]
+        loops["integral"] = seen[:, self.fuel_column] - self.law["fuel_per_sun"] * loops["sun"]
         return loops
 
     def act(self, seen: Array, memory: Memory) -> Array:

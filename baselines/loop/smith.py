@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from baselines.controller import Memory, Range
-from baselines.loop.pid import loop_rule
 from baselines.loop.pid_2dof import TwoDegreePID, two_degree_law
 from baselines.loop.sampling import Response, frequency_response
 from fbc_envs.linear import linearize
@@ -33,14 +32,7 @@ class SmithPredictor(TwoDegreePID):
     whole model. At 1 it sees the nominal boiler without dead time and inverse response; at 0 it is `pid-2dof`.
     """
 
-    @classmethod
-    def feedback(cls, task: Task) -> tuple[float, float, float]:
-        """The PID's zeros cancel the two lags, which leaves a loop as fast as the delay that the predictor hides."""
-        rule = loop_rule(task)
-        slowest, second = rule.lags
-        span = max(1.5 * (rule.mean_delay - slowest - second), 0.75 * rule.delay)
-        ti = min(slowest, 8 * span)
-        return slowest / abs(rule.gain * span) * (1 + second / ti), ti + second, ti * second / (ti + second)
+    hides_delay = True
 
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:

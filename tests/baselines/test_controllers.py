@@ -10,8 +10,11 @@ import pytest
 import baselines
 import fbc_envs
 from baselines.registry import controller_class, tunable
+from fbc_envs.plant_file import scaled_site, write_plant_file
+from fbc_envs.plants.boiler import BoilerParameters
 
 EVERY = [(task, name) for task in fbc_envs.task_ids() for name in baselines.controllers(task)]
+MODERN = ("pid-2dof", "smith", "lqg", "multi-model")
 
 
 @pytest.mark.parametrize(("task_id", "name"), EVERY)
@@ -61,7 +64,7 @@ def test_the_pid_is_equation_7_by_tustins_rule():
     assert ours == pytest.approx(15 + control.forced_response(law, U=errors).outputs, abs=1e-5)
 
 
-@pytest.mark.parametrize("name", ["pi", "pid", "imc-pid", "fuzzy-pi", "fuzzy-pi-linear"])
+@pytest.mark.parametrize("name", ["pi", "pid", "imc-pid", "fuzzy-pi", "fuzzy-pi-linear", "pid-2dof"])
 def test_a_long_saturation_winds_nothing_up(name):
     task = fbc_envs.make_task("BoilerServo")
     policy = controller_class(name, task)(task)
@@ -70,11 +73,34 @@ def test_a_long_saturation_winds_nothing_up(name):
     assert long[-40:] == pytest.approx(short[-40:], abs=1e-5)
 
 
-@pytest.mark.parametrize("name", ["pi", "imc-pid", "fuzzy-pi"])
+@pytest.mark.parametrize("name", ["pi", "imc-pid", "fuzzy-pi", *MODERN])
 def test_a_plant_of_negative_gain_is_controlled_alike(name):
     tasks = [fbc_envs.make_task("BoilerServo", plant={"gain": gain}) for gain in (55, -55)]
-    costs = [fbc_envs.evaluate(baselines.make(name, task), task, episodes=3).cost for task in tasks]
+    costs = [fbc_envs.evaluate(controller_class(name, task)(task), task, episodes=3).cost for task in tasks]
     assert costs[0] == pytest.approx(costs[1], rel=1e-4)
+
+
+@pytest.mark.parametrize("task_id", [task for task in fbc_envs.task_ids() if "pid-2dof" in tunable(task)])
+def test_the_model_based_loop_controllers_survive_the_shift(task_id):
+    for name in set(MODERN) & set(tunable(task_id)):
+        result = fbc_envs.evaluate(controller_class(name, task_id)(task_id), task_id, "shift", episodes=10)
+        assert np.isfinite(result.cost).all() and not result.trips.any()
+
+
+@pytest.mark.parametrize(
+    "boiler",
+    [
+        BoilerParameters(gain=-0.02, t1=9000, t2=40, t3=0, dead_time=333, rest_temperature=3, rest_fuel=50),
+        BoilerParameters(gain=700, t1=0.3, t2=0.3, t3=0, dead_time=2.345, rest_temperature=2e4, rest_fuel=50),
+    ],
+)
+def test_their_defaults_suit_a_plant_file_of_any_scale_sign_and_dead_time(tmp_path, boiler):
+    site = scaled_site(boiler, 0.0, (20, 90), abs(boiler.gain) / 20)
+    task = fbc_envs.make_task("BoilerServo", plant=write_plant_file(tmp_path / "plant.json", boiler, site, {}))
+    reference, *costs = (
+        fbc_envs.evaluate(baselines.make(name, task), task, episodes=10).cost.mean() for name in ("imc-pid", *MODERN)
+    )
+    assert max(costs) < 1.15 * reference and min(costs) < 0.9 * reference
 
 
 def test_feed_forward_cuts_the_cost_of_clouds_several_times():
@@ -93,6 +119,10 @@ def test_feed_forward_cuts_the_cost_of_clouds_several_times():
         ("pid", {"tdd": 1}, "did you mean 'td'"),
         ("pid", {"ti": 0}, "ti must be above 0"),
         ("pid", {"kp": -1}, "kp must be above 0"),
+        ("pid-2dof", {"reading_filter": -1}, "reading_filter must be at least 0"),
+        ("smith", {"feed_forward": 1}, "unknown setting"),
+        ("lqg", {"observer_speed": 0}, "observer_speed must be above 0"),
+        ("multi-model", {"move_weight": 1e30}, "move_weight must be from"),
         ("imc-pid", {"lambda_": np.nan}, "lambda must be a finite number"),
         ("missing.json", {}, "cannot read missing.json"),
         ("missing.npz", {}, "cannot read missing.npz"),
