@@ -17,5 +17,5 @@ model.learn(STEPS)
 model.save("model.zip")
 venv.save("vecnormalize.pkl")
 
-result = fbc_envs.evaluate(lambda seen: model.predict(venv.normalize_obs(seen), deterministic=True)[0], TASK)
+result = fbc_envs.evaluate(model, TASK)  # behind the wrappers of its own environment
 print(f"ISE {result.cost.mean():.0f} K² s, {result.trips.sum()} trips")

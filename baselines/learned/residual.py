@@ -1,20 +1,28 @@
 """Learn a bounded correction on top of a controller."""
 
+import copy
 import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.envs.registration import EnvSpec, WrapperSpec
 from gymnasium.spaces import Box
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
+from fbc_envs.agents.layers import Predict, Spaces
 from fbc_envs.evaluation import Policy
 from fbc_envs.runtime.batch import as_actions
 from fbc_envs.runtime.compiling import compiled
+from fbc_envs.task import Task
 
 Floats = NDArray[np.float32]
+NOTE = "fbc_residual"
+"""The attribute of an action space that names the controller which its actions correct."""
 
 
 @compiled
@@ -32,21 +40,80 @@ def _widened(observations: Any, actions: Any) -> Any:
     return Box(np.concatenate([observations.low, actions.low]), np.concatenate([observations.high, actions.high]))
 
 
-class Residual(gymnasium.Wrapper[Floats, Floats, Floats, Floats]):
-    def __init__(self, env: gymnasium.Env[Floats, Floats], base: Policy, bound: float) -> None:
+@dataclass(frozen=True)
+class Base:
+    """The controller under a correction. As a layer of `evaluate`, it goes around the policy that corrects it."""
+
+    policy: Policy
+    bound: float
+    name: str | None = None
+    remake: Callable[[Task], Policy] | None = None
+    """For a controller given by name: makes it for another plant."""
+    note: dict[str, Any] | None = None
+    """What makes it again, in plain values."""
+
+    def spaces(self, inner: Spaces) -> Spaces:
+        return _widened(*inner), inner[1]
+
+    def around(self, predict: Predict) -> Predict:
+        def correcting(seen: Floats, state: Any, starting: Any) -> tuple[Floats, Any]:
+            own, inner = state or (None, None)
+            proposal, own = self.policy.predict(seen, own, starting)
+            proposal = np.clip(proposal, -1, 1, dtype=np.float32)
+            correction, inner = predict(np.hstack([seen, proposal]), inner, starting)
+            return corrected(proposal, as_actions(correction, proposal.shape), self.bound), (own, inner)
+
+        return correcting
+
+
+class _Corrects:
+    """What the single and the vector wrapper share."""
+
+    env: Any
+    _state: Any
+
+    def _rest_on(self, base: Base) -> None:
+        self._base, self._bound, self._task = base, base.bound, self._played()
+        self._state = self._state_before = None
+
+    def _played(self) -> Any:
+        return getattr(self.env.unwrapped, "task", None)
+
+    def _follow_task(self) -> None:
+        """A reset may have changed the plant, for which a named controller is designed."""
+        if self._base.remake and self._played() is not self._task:
+            self._rest_on(replace(self._base, policy=self._base.remake(self._played())))
+
+
+class Residual(_Corrects, gymnasium.Wrapper[Floats, Floats, Floats, Floats]):
+    def __init__(self, env: gymnasium.Env[Floats, Floats], base: Base) -> None:
         super().__init__(env)
+        self._rest_on(base)
         self.observation_space = _widened(env.observation_space, env.action_space)
-        self._base, self._bound = base, bound
-        self._state: Any = None
+        # Stable-Baselines3 saves the space with a model, so `fbc bench` finds the note there.
+        self.action_space = copy.deepcopy(env.action_space)
+        setattr(self.action_space, NOTE, base.note)
         self._proposal = np.zeros(env.action_space.shape or (), np.float32)
 
+    def as_layer(self) -> Base:
+        return self._base
+
+    @property
+    def spec(self) -> EnvSpec | None:  # type: ignore[override]
+        if (inner := self.env.spec) is None:
+            return None
+        arguments = {"controller": self._base.name or self._base.policy, "bound": self._bound}
+        own = WrapperSpec("Residual", "baselines:residual", arguments)
+        return replace(inner, additional_wrappers=(*inner.additional_wrappers, own))
+
     def _see(self, observation: Floats, starting: bool) -> Floats:
-        proposal, self._state = self._base.predict(observation[None], self._state, np.array([starting]))
+        proposal, self._state = self._base.policy.predict(observation[None], self._state, np.array([starting]))
         self._proposal = np.clip(proposal[0], -1, 1, dtype=np.float32)
         return np.concatenate([observation, self._proposal])
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Floats, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
+        self._follow_task()
         return self._see(observation, True), info
 
     def step(self, action: Floats) -> Any:
@@ -55,28 +122,30 @@ class Residual(gymnasium.Wrapper[Floats, Floats, Floats, Floats]):
         return self._see(observation, False), *rest
 
 
-class VectorResidual(VectorWrapper):
-    def __init__(self, env: "VectorEnv[Any, Any, Any]", base: Policy, bound: float) -> None:
+class VectorResidual(_Corrects, VectorWrapper):
+    def __init__(self, env: "VectorEnv[Any, Any, Any]", base: Base) -> None:
         super().__init__(env)
         self.single_observation_space = _widened(env.single_observation_space, env.single_action_space)
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
-        self._base, self._bound = base, bound
+        self._rest_on(base)
         self._same_step = env.metadata.get("autoreset_mode") is AutoresetMode.SAME_STEP
         self._ended = np.zeros(env.num_envs, bool)
         self._proposal = np.zeros(env.action_space.shape or (), np.float32)
         self._starting = np.ones(env.num_envs, bool)
-        self._state: Any = None
-        self._state_before: Any = None
+
+    def as_layer(self) -> Base:
+        return self._base
 
     def _see(self, observations: Floats, starting: NDArray[np.bool_]) -> Floats:
         """Run the controller from the state that it had before this sample, so that a sample can be seen again."""
-        proposal, self._state = self._base.predict(observations, self._state_before, starting)
+        proposal, self._state = self._base.policy.predict(observations, self._state_before, starting)
         self._proposal, self._starting = np.clip(proposal, -1, 1, dtype=np.float32), starting
         return np.hstack([observations, self._proposal])
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Floats, dict[str, Any]]:
         chosen = (options or {}).get("reset_mask", np.ones(self.num_envs, bool))
         observations, info = self.env.reset(seed=seed, options=options)
+        self._follow_task()
         self._ended = self._ended & ~chosen
         return self._see(observations, chosen | self._starting), info
 

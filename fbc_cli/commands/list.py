@@ -2,21 +2,26 @@
 
 from typing import Any
 
-from fbc_cli.options import Json
-from fbc_cli.output import print_json, print_table
+from fbc_cli.options import Json, Tasks
+from fbc_cli.output import print_json, print_table, results_only
 
 
-def command(json: Json = False) -> None:
+def command(names: Tasks = None, json: Json = False) -> None:
     """Show the plants, and the tasks with their signals and controllers.
 
     Example: fbc list --json
     """
     import baselines
-    from fbc_envs.registry import PLANTS, make_plant, make_task, task_ids
+    from fbc_envs.registry import PLANTS, make_plant, make_task, named_ids, task_ids
 
     def named(signals: Any) -> list[dict[str, str]]:
         return [{"name": each.name, "unit": each.unit} for each in signals]
 
+    with results_only():
+        chosen = [make_task(task_id) for task_id in (named_ids(names) if names else task_ids())]
+    shown = {plant.name: plant for plant in ([] if names else map(make_plant, PLANTS))}
+    for task in chosen:
+        shown.setdefault(task.plant.name, task.plant)
     plants: list[dict[str, Any]] = [
         {
             "name": plant.name,
@@ -26,7 +31,7 @@ def command(json: Json = False) -> None:
             "outputs": named(plant.outputs),
             "parameters": vars(plant.parameters),
         }
-        for plant in map(make_plant, PLANTS)
+        for plant in shown.values()
     ]
     tasks: list[dict[str, Any]] = [
         {
@@ -43,7 +48,7 @@ def command(json: Json = False) -> None:
             "reference": task.reference,
             "controllers": baselines.controllers(task),
         }
-        for task in map(make_task, task_ids())
+        for task in chosen
     ]
     if json:
         print_json({"tasks": tasks, "plants": plants})

@@ -19,6 +19,10 @@ _SAMPLED_EPISODES, _SAMPLED_STEPS = 64, 300
 _MARGIN = 3.0
 
 
+class SpaceError(InputError):
+    """A model's spaces are not those of the task in the wrappers that are known."""
+
+
 @dataclass(frozen=True)
 class Trained:
     """A policy with the wrappers that it needs. `evaluate` plays whole episodes with it, whatever they say."""
@@ -67,7 +71,7 @@ def completed(model: Any, task: Task, wrappers: Wrappers, normalizer: Any, remed
         ("observation", "action"), (model.observation_space, model.action_space), wrappers.spaces(task), strict=True
     ):
         if theirs != ours:
-            raise InputError(
+            raise SpaceError(
                 f"the model's {kind} space is {_brief(theirs)}, and that of {task.id} is {_brief(ours)}: "
                 f"if it was trained on this task in wrappers, {remedy}"
             )
@@ -96,12 +100,12 @@ def _frame_stack(frame: Any, wanted: Any) -> FrameStack | None:
     return None
 
 
-def check_normalizer(model: Any, task: Task, wrappers: Wrappers, normalizer: Any) -> None:
+def check_normalizer(model: Any, task: Task, wrappers: Wrappers, normalizer: Any, name: str = "the model") -> None:
     """Refuse a normalisation for a model that had none."""
     if not normalizer.norm_obs or model.get_vec_normalize_env() is not None:
         return
     if not fits_last_step(model, normalizer) and was_normalized(model, task, wrappers) is False:
-        raise InputError("the model was trained without VecNormalize, so this normalisation is another's")
+        raise InputError(f"{name} was trained without VecNormalize, so this normalisation is another's")
 
 
 def fits_last_step(model: Any, normalizer: Any) -> bool:

@@ -1,0 +1,180 @@
+"""A policy's episodes as a Minari data set, for offline RL and cloning."""
+
+import dataclasses
+import functools
+import importlib.util
+import itertools
+import json
+import re
+import shutil
+import uuid
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.factory import make
+from fbc_envs.agents.playing import Player
+from fbc_envs.agents.rollout import Rollout
+from fbc_envs.agents.trained import as_trained
+from fbc_envs.agents.wrappers import Wrappers
+from fbc_envs.errors import InputError, whole_number
+from fbc_envs.evaluation import MAX_EPISODES, episodes_at_once, evaluate, fingerprint
+from fbc_envs.files import stamped
+from fbc_envs.parameters import finite_number
+from fbc_envs.registry import make_task, short_name, spec_of
+from fbc_envs.runtime import engine
+from fbc_envs.runtime.batch import Flags, Observations, as_actions, spaces
+from fbc_envs.runtime.records import Array
+from fbc_envs.task import Task
+
+VERSION = 1
+SCORED_EPISODES = 100
+_VALUES_AT_ONCE = 1 << 24
+
+
+class Collected(NamedTuple):
+    dataset: str
+    path: Path
+    steps: int
+    cost: float
+    """The mean of the episodes."""
+    trips: int
+
+
+class _Recording(Rollout):
+    """Each episode is the first of a seed of its own, so that `reset(seed=...)` replays it."""
+
+    def __init__(self, task: Task, seed: int, noise: float, first: int, size: int) -> None:
+        super().__init__(task, task.steps, seed, first, size)
+        self.seeds = [(seed * MAX_EPISODES + first + i) % 2**63 for i in range(size)]
+        self._noisy, shape = noise > 0, (task.steps, len(task.actions))
+        self._observations = np.zeros((size, task.steps + 1, len(task.observations)), np.float32)
+        self._wanted = np.zeros((size, task.steps + 1, len(task.actions)), np.float32)
+        self._noise = np.float32([np.random.default_rng(each).normal(0, noise, shape) for each in self.seeds])
+        self._actions, self._rewards = np.zeros_like(self._noise), np.zeros((size, task.steps))
+
+    def _begin(self) -> tuple[Observations, Array]:
+        self.batch.seed(self.seeds)
+        observations, values = self.batch.reset()
+        self._observations[:, 0] = observations
+        return observations, values
+
+    def step(self, actions: Any) -> tuple[Observations, Array, Flags]:
+        now, wanted = self.steps, as_actions(actions, self.batch.action_shape)
+        self._wanted[:, now + 1] = wanted = np.where(np.isfinite(wanted), wanted.clip(-1, 1), np.nan)
+        self._actions[:, now] = (wanted + self._noise[:, now]).clip(-1, 1)
+        observations, values, flags = super().step(self._actions[:, now])
+        self._observations[:, now + 1], self._rewards[:, now] = observations, values[engine.REWARD]
+        return observations, values, flags
+
+    def buffers(self) -> Iterator[Any]:
+        from minari.data_collector import EpisodeBuffer
+
+        for i, episode in enumerate(self.batch.episodes):
+            steps = int(episode["step"])
+            last = np.arange(steps) == steps - 1
+            yield EpisodeBuffer(
+                seed=self.seeds[i],
+                observations=self._observations[i, : steps + 1],
+                actions=self._actions[i, :steps],
+                rewards=self._rewards[i, :steps],
+                terminations=last & episode["tripped"],
+                truncations=last & (steps == self.batch.task.steps),
+                infos={"controller_action": self._wanted[i, : steps + 1]} if self._noisy else {},
+            )
+
+
+def collect(
+    policy: Any,
+    name: str,
+    task: Task,
+    episodes: int,
+    seed: int = 0,
+    noise: float = 0.0,
+    root: Path | None = None,
+    on_progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Collected:
+    """Write a data set under `root`, by default Minari's own folder, whole or not at all, as the next free version.
+
+    `noise` is the standard deviation of white Gaussian noise on the scaled actions.
+    """
+    if not all(map(importlib.util.find_spec, ("minari", "h5py"))):
+        raise InputError('this needs Minari; in the checkout, run: pip install ".[offline]"')
+    from minari.dataset.minari_storage import MinariStorage
+    from minari.storage import get_dataset_path
+
+    if not 0 <= finite_number("noise", noise) <= 2:
+        raise InputError(f"noise must be from 0 to 2, the whole action range, not {noise:g}")
+    episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
+    each = task.steps * (len(task.observations) + 3 * len(task.actions) + 2)
+    at_once = min(episodes_at_once(task), max(_VALUES_AT_ONCE // each, 1))
+    player = Player(as_trained(policy, task, Wrappers()), task, functools.partial(_Recording, task, seed, noise))
+    stem = "/".join(_plain(part) for part in (task.id.rpartition("/")[0] or "fbc", short_name(task.id), name))
+    costs, trips, steps, draft = [], 0, 0, None
+    try:
+        root = Path(root or get_dataset_path()).resolve()
+        (draft := root / f".{uuid.uuid4().hex}").mkdir(parents=True)
+        storage = MinariStorage.new(draft / "data", *spaces(task), _spec(task), "hdf5")
+        for recording in player.play(episodes, at_once):
+            assert isinstance(recording, _Recording)
+            storage.update_episodes(recording.buffers())
+            outcome = recording.outcome()
+            costs += outcome["cost"].tolist()
+            trips, steps = trips + int(outcome["trips"].sum()), steps + int(outcome["steps"].sum())
+            on_progress(len(costs), episodes)
+        described = _description(task, name, seed, noise)
+        dataset = next(found for n in itertools.count() if not (root / (found := f"{stem}-v{n}")).exists())
+        storage.update_metadata({"dataset_id": dataset, **described})
+        (root / dataset).parent.mkdir(parents=True, exist_ok=True)
+        draft.rename(root / dataset)
+    except OSError as error:
+        raise InputError(f"cannot write the data set under {root}: {error.strerror or error}") from error
+    finally:
+        if draft:
+            shutil.rmtree(draft, ignore_errors=True)
+    return Collected(dataset, root / dataset, steps, float(np.mean(costs)), trips)
+
+
+def _plain(name: str) -> str:
+    """A part of a data set's id, in which Minari allows few signs."""
+    return re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-")[:80] or "policy"
+
+
+def _spec(task: Task) -> Any:
+    """The environment's spec with keywords that JSON can hold."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Task):
+            raise InputError(f"{task.id} must be registered, or named as FILE.py:Class, for Minari to find it again")
+        return value.tolist() if hasattr(value, "tolist") else str(value)
+
+    spec = spec_of(task)
+    kwargs = json.loads(json.dumps(spec.kwargs, default=plain))
+    return dataclasses.replace(spec, kwargs=kwargs, max_episode_steps=task.steps)
+
+
+def _description(task: Task, name: str, seed: int, noise: float) -> dict[str, Any]:
+    """Minari's metadata. A normalised score is 1 for the task's reference, and 0 for doing nothing."""
+    import minari
+
+    judged, rng = make_task(task, split="validation"), np.random.default_rng(0)
+
+    def mean_return(policy: Any) -> float:
+        return -float(evaluate(policy, judged, episodes=SCORED_EPISODES).cost.mean()) / judged.reward_scale
+
+    floor, least, most = "hold", mean_return(make("hold", judged)), mean_return(make(task.reference, judged))
+    if least >= most:  # Then `hold` is no floor.
+        floor, least = "random", mean_return(lambda seen: rng.uniform(-1, 1, (len(seen), len(task.actions))))
+    ours = {"fingerprint": fingerprint(task), "seed": seed, "noise": noise, "reward_scale": task.reward_scale}
+    scores = {"ref_min_score": least, "ref_max_score": most, "num_episodes_average_score": SCORED_EPISODES}
+    return {
+        "minari_version": minari.__version__,
+        "algorithm_name": name,
+        "description": f"{name} on {task.split} episodes of {task.id}, with action noise {noise:g}. {task.summary}",
+        "eval_env_spec": _spec(judged).to_json(),
+        "requirements": ["fbc-envs"],
+        "fbc_envs": stamped("dataset", VERSION, {**ours, "ref_min_policy": floor, "ref_max_policy": task.reference}),
+        **(scores if least < most else {}),
+    }
