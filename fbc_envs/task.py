@@ -114,10 +114,9 @@ class Task(ABC):
         self.plant = self.nominal_plant(plant)
         self.configure()
         self._refuse_idle_faults()
-        if given.get("steps") == self.steps:
-            del given["steps"]
-        self.steps = given.get("steps", self.steps)
-        self._as_published = not given
+        self._as_published = not given or (list(given) == ["steps"] and given["steps"] == self.steps)
+        if "steps" in given:
+            self.steps = given["steps"]
 
     def _refuse_idle_faults(self) -> None:
         for name in self._faults or ():
