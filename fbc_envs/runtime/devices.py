@@ -28,7 +28,7 @@ def device_fields(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The `fault_setup` field of the setup, and the `fault_state` field of an episode."""
     each_actuator, each_sensor = np.zeros(len(actuators)), np.zeros(sensors)
-    slots = max(_LEAST_SLOTS, 1 << int(ranges["delay"][1] + 2).bit_length())
+    slots = max(_LEAST_SLOTS, 1 << int(ranges["delay"][1]).bit_length())
     setup = {
         **ranges,
         "low": actuators.low,
@@ -54,10 +54,10 @@ def _unless_sound(sound: Callable[..., Any]) -> Callable[[Function], Function]:
         def either(setup: Record, episode: Record, *rest: Any) -> Any:
             return (faulty if "fault_state" in episode.dtype.names else sound)(setup, episode, *rest)
 
-        @overload(either, strict=False, jit_options={"error_model": "numpy", "forceinline": True})
         def choose(*types: Any) -> Callable[..., Any]:
             return faulty if "fault_state" in types[1].fields else sound
 
+        overload(either, strict=False, jit_options={"error_model": "numpy", "forceinline": True})(choose)
         return cast(Function, either)
 
     return decorate

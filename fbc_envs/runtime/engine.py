@@ -95,10 +95,7 @@ def engine(kernels: Kernels, layout: str, threaded: bool) -> Engine:
             _emit(setup, observe(setup, episode), report(setup, episode), i, observations, values)
         return ended
 
-    return Engine(
-        compiled(reset, callees=kernels, variant=layout),
-        compiled(step, callees=kernels, variant=layout, nogil=threaded),
-    )
+    return Engine(compiled(reset), compiled(step, nogil=threaded))
 
 
 @kernel

@@ -170,7 +170,7 @@ class LoopTask(Task):
             return super().fault_ranges()
         ranges = combined({}, self.faults)
         least, _ = ranges["delay"]
-        return {**ranges, "delay": (least, least + MOST_PERIODS)}
+        return {**ranges, "delay": (least, least + MOST_PERIODS + 2)}  # Interpolation reaches two further back.
 
     def configure_loop(self, temperature: Signal, fuel: Signal, usual_error: float, *measured: Signal) -> None:
         """Declare the signals and the cost, with the reward scaled so that an error of `usual_error` earns -1."""

@@ -25,6 +25,11 @@ def test_faults_of_no_size_leave_an_episode_bit_for_bit():
     assert all(np.array_equal(sound.trajectories[name], values) for name, values in nominal.trajectories.items())
 
 
+def test_no_fault_compiles_a_field_task_again():
+    own, worst = (fbc_envs.make_task("BoilerField", faults=each) for each in ({}, {"delay": FAULTS["delay"].most}))
+    assert Batch(own, 1, engine.HOLD).engine is Batch(worst, 1, engine.HOLD).engine
+
+
 def test_faults_move_no_other_draw():
     sound, worn = run(steps=120).trajectories, run(**WORN).trajectories
     assert all(np.array_equal(sound[name], worn[name]) for name in ("setpoint", "heat_disturbance"))
