@@ -5,6 +5,7 @@ caller, so an extended filter passes the Jacobians of its model as F and H. Ever
 estimate: x ← x + gain (y - H x), after the prediction and before the control.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -113,6 +114,6 @@ def gain_schedule(transition: Array, reads: Array, process: Array, noises: Array
     `noises` is the diagonal of R, all above zero. The gains do not depend on the readings, so episodes share them.
     """
     gains = np.zeros((steps, len(transition), len(reads)))
-    matrices = (np.array(each, float, order="C") for each in (transition, reads, process, noises, first))
-    _schedule(*matrices, gains)
+    copied = functools.partial(np.array, dtype=float, order="C")
+    _schedule(copied(transition), copied(reads), copied(process), copied(noises), copied(first), gains)
     return gains

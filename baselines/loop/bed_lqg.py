@@ -11,7 +11,7 @@ from baselines.loop import bed_filter
 from baselines.loop.bed_filter import LIGHTNESS, LOAD, LOAD_DRIFT, STATES, TEMPERATURE, WORTH, WORTH_DRIFT
 from baselines.loop.pid import LoopController
 from baselines.loop.pid_2dof import smoothing
-from baselines.loop.regulator import feeder_model, regulator, weight_on_moves
+from baselines.loop.regulator import feeder_model, regulator, symbols, weight_on_moves
 from fbc_envs.errors import InputError
 from fbc_envs.plants.solar_bed import balancing_fuel, warming
 from fbc_envs.runtime.compiling import compiled, kernel
@@ -48,7 +48,7 @@ def law_setup(task: SolarBedTask, settings: Mapping[str, float], delay: float) -
     trend_kept = math.exp(-task.period / settings.get("trend_time", task.period))
     per_fuel = warming(task.plant.parameters, SETPOINT, 1.0, 0.0, 0.0, task.period)
     # The state is in K, or in K a period: the excess, the spare fuel that burns and that was last fed, and the relief.
-    excess, burning, last, relief, move = np.eye(5)
+    excess, burning, last, relief, move = symbols(5)
     burnout, _ = bed_filter.lags(task.period)
     burning, burnt = burn_out(burnout, burning, last + (1 - min(delay, 1.0)) * move)
     step = np.array([excess + burnt, burning + relief, last + move + relief, trend_kept * relief])
@@ -138,8 +138,8 @@ class BedLQG(LoopController):
 
     @classmethod
     def search_space(cls, task: Task) -> dict[str, Range]:
-        spans = {name: Range.around(value, 10) for name, value in cls.defaults(task).items()}
-        return {**spans, "move_weight": Range(1e-4, 1.0, log=True), "braking": Range(0.0, 2.0)}
+        spans = {"move_weight": Range(1e-4, 1.0, log=True), "braking": Range(0.0, 2.0)}
+        return {name: spans.get(name) or Range.around(value, 10) for name, value in cls.defaults(task).items()}
 
     def prepare(self) -> None:
         super().prepare()

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.kalman import steady_filter
-from baselines.loop.regulator import Regulator, assumed_noise, regulator, weight_on_moves
+from baselines.loop.regulator import Regulator, assumed_noise, regulator, symbols, weight_on_moves
 from baselines.loop.sampling import Response
 from fbc_envs.plants.boiler import BoilerParameters, relax, transition
 from fbc_envs.runtime.draws import wandering
@@ -25,6 +25,7 @@ BIAS_SHARE = 0.3  # the bias's random steps, against the drift's
 class Design(NamedTuple):
     """One model. Fuel is in % from the operating point, and `fuel[age]` was held `age` + 1 periods ago."""
 
+    gain: float
     transition: Array
     by_fuel: Array
     """(state, 2): the response to `fuel[delay]` and `fuel[delay + 1]`."""
@@ -61,11 +62,10 @@ def _sampled(boiler: BoilerParameters, period: float, drift_kept: float) -> tupl
     """The filter's transition, its response to the newer and the older fuel of one period, and the whole delay."""
     delay = int(boiler.dead_time / period)
     part = max(boiler.dead_time - delay * period, 0.0)
-    release, rise, newer, older = np.eye(4)
+    release, rise, newer, older = symbols(4)
     release, rise = relax(transition(boiler.t1, boiler.t2, boiler.t3, part), release, rise, older)
-    lags, by_heat = np.hsplit(
-        np.array(relax(transition(boiler.t1, boiler.t2, boiler.t3, period - part), release, rise, newer)), 2
-    )
+    after: Array = np.array(relax(transition(boiler.t1, boiler.t2, boiler.t3, period - part), release, rise, newer))
+    lags, by_heat = np.hsplit(after, 2)
     free, by_fuel = np.diag([0.0, 0.0, drift_kept, 1.0]), np.zeros((STATES, 2))
     free[:DRIFT, :DRIFT], free[:DRIFT, DRIFT:] = lags, by_heat.sum(axis=1, keepdims=True)
     by_fuel[:DRIFT] = boiler.gain * by_heat
@@ -102,6 +102,7 @@ def design(task: BoilerTask, boiler: BoilerParameters, speed: float, move_weight
     on_setpoint = law.gain @ resting
     on_step = np.concatenate([np.full(delay + 1, on_setpoint), law.preview(resting, notice)])[: notice + 1]
     return Design(
+        gain=float(boiler.gain),
         transition=free,
         by_fuel=by_fuel,
         delay=delay,

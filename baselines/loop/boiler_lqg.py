@@ -3,12 +3,12 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from baselines.controller import Memory, Range
-from baselines.loop.boiler_design import BIAS, DRIFT, RELEASE, RISE, STATES, design, varied
+from baselines.loop.boiler_design import BIAS, DRIFT, RELEASE, RISE, STATES, Design, design, varied
 from baselines.loop.pid import LoopController, loop_rule
 from baselines.loop.regulator import feeder_model
 from baselines.loop.sampling import loop_sensitivity
@@ -21,6 +21,7 @@ from fbc_envs.task import Task
 from fbc_envs.tasks.boiler import BoilerTask
 
 MODELS = 32
+MISFIT = 30.0  # the factor on the innovation's variance in the bank's cautious model
 SPACING = 0.05  # about how far a boiler's dead time is from that of the models that carry the weight, as a share
 CAUTIONS = tuple(2.0**power for power in range(16))
 DOUBT = 20.0  # No log-likelihood falls further behind the best, so a model can come back when the fuel changes.
@@ -95,6 +96,18 @@ def _within(task: BoilerTask, shares: Mapping[str, float]) -> BoilerParameters:
     return varied(task, factors, feeder.delay + feeder.jitter * (2 * shares.get("dead_time", 0.5) - 1))
 
 
+def _spread(names: Collection[str]) -> list[dict[str, float]]:
+    """Shares of the ranges from Halton's sequence, starting at the top of each.
+
+    They crowd towards a high gain and a strong inverse response, where a law stands the least error in its model.
+    """
+    from scipy.stats.qmc import Halton
+
+    powers = [2 if name in ("gain", "t3") else 1 for name in names]
+    points = 1 - Halton(len(names), scramble=False).random(MODELS - 2) ** powers
+    return [dict(zip(names, point, strict=True)) for point in points.tolist()]
+
+
 @functools.lru_cache(maxsize=64)
 def _caution(
     task: BoilerTask, model: BoilerParameters, weight: float, speed: float, slowed: bool, *boilers: BoilerParameters
@@ -123,19 +136,19 @@ class FilterBank(LoopController):
         factors = {"move_weight": 100, "observer_speed": 20, "memory_time": 10, "sharpness": 5}
         return {name: Range.around(value, factors.get(name, 2)) for name, value in cls.defaults(task).items()}
 
-    def build(self, boilers: list[BoilerParameters], memory_time: float = math.inf, sharpness: float = 1.0) -> None:
-        """Design a filter and a law for each of these."""
-        nominal, period = self.task.plant.parameters, self.task.period
-        speed, move_weight = self.settings["observer_speed"], self.settings["move_weight"]
-        self.designs = designs = [design(self.task, boiler, speed, move_weight) for boiler in boilers]
-        shared = ("transition", "by_fuel", "delay", "filter_gain", "on_state", "on_setpoint")
+    def designed(self, boiler: BoilerParameters) -> Design:
+        return design(self.task, boiler, self.settings["observer_speed"], self.settings["move_weight"])
+
+    def build(self, designs: list[Design], memory_time: float = math.inf, sharpness: float = 1.0) -> None:
+        """Lay the designs out for the kernel."""
+        self.designs, nominal, period = designs, self.task.plant.parameters, self.task.period
+        shared = ("gain", "transition", "by_fuel", "delay", "filter_gain", "on_state", "on_setpoint")
         variances = np.array([each.variance for each in designs])
-        self._gains = np.array([boiler.gain for boiler in boilers])
         slots = max(len(each.on_fuel) for each in designs)
         self._on_fuel = np.array([np.pad(each.on_fuel, (0, slots - len(each.on_fuel))) for each in designs])
         self._on_step = np.array([each.on_step for each in designs])
         # The fuel of the last periods, newest first, has the length of a furnace's line: few layouts need compiling.
-        line = furnace_fields(max(boiler.dead_time for boiler in boilers), period)["line"]
+        line = furnace_fields((slots - 2) * period, period)["line"]
         self._blank = record(state=np.zeros((STATES, len(designs))), likelihood=np.zeros(len(designs)), fuel=line)
         self._bank = record(
             **{name: np.stack([getattr(each, name) for each in designs], axis=-1) for name in shared},
@@ -158,7 +171,7 @@ class FilterBank(LoopController):
         fuel = seen[:, [self.fuel_column]] - nominal.rest_fuel
         loops = np.repeat(self._blank, len(seen))
         state, loops["fuel"] = loops["state"], fuel
-        state[:, RELEASE], state[:, RISE], state[:, BIAS] = rise, rise, rise - self._gains * fuel
+        state[:, RELEASE], state[:, RISE], state[:, BIAS] = rise, rise, rise - self._bank["gain"] * fuel
         return loops
 
     def act(self, seen: Array, memory: Memory) -> Array:
@@ -185,14 +198,14 @@ class BoilerLQG(FilterBank):
     def prepare(self) -> None:
         super().prepare()
         self.require_moderate(*self.settings)
-        self.build([self._model(self.task, self.settings)])
+        self.build([self.designed(self._model(self.task, self.settings))])
 
     def peak_sensitivity(self) -> float | None:
         return loop_sensitivity(self.task.model(), self.task.period, self.designs[0].response)
 
 
 class MultiModel(FilterBank):
-    """`multi-model`: the nominal boiler, and others spread evenly over the task's ranges by Halton's sequence."""
+    """`multi-model`: the nominal boiler, others spread over the task's ranges, and `lqg` to fall back on."""
 
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
@@ -206,11 +219,10 @@ class MultiModel(FilterBank):
     def prepare(self) -> None:
         super().prepare()
         self.require_moderate(*self.settings)
-        from scipy.stats.qmc import Halton
-
         task = self.task
-        # The sequence starts at 0, so the first of these is the corner where a loop is nearest to instability.
-        points = 1 - Halton(len(task.factors), scramble=False).random(MODELS - 1)
-        boilers = [varied(task, {}, feeder_model(task).delay)]
-        boilers += [_within(task, dict(zip(task.factors, point, strict=True))) for point in points.tolist()]
-        self.build(boilers, self.settings["memory_time"], self.settings["sharpness"])
+        boilers = [varied(task, {}, feeder_model(task).delay), *(_within(task, each) for each in _spread(task.factors))]
+        # Where no model fits, the likeliest is one that expects to be wrong. Its law is stable over the task's ranges.
+        weight = max(self.settings["move_weight"], BoilerLQG.defaults(task)["move_weight"])
+        (cautious,) = BoilerLQG(task, move_weight=weight).designs
+        designs = [*map(self.designed, boilers), cautious._replace(variance=MISFIT * cautious.variance)]
+        self.build(designs, self.settings["memory_time"], self.settings["sharpness"])

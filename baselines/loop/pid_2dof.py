@@ -92,13 +92,13 @@ class TwoDegreePID(LoopController):
     @classmethod
     def search_space(cls, task: Task) -> dict[str, Range]:
         usual = cls.defaults(task)
-        spans = {
+        spans: dict[str, Range] = {
             "ti": Range.around(3 * usual["ti"], 20),
             "setpoint_weight": Range(0.0, 1.5),
             "derivative_weight": Range(0.0, 3.0),
             "feed_forward": Range(0.5, 1.5),
-            **{name: Range(0.0, 2.5 * usual[name]) for name in ("preview", "lead_time") if name in usual},
         }
+        spans |= {name: Range(0.0, 2.5 * usual[name]) for name in ("preview", "lead_time") if name in usual}
         return {name: spans.get(name) or Range.around(value, 10) for name, value in usual.items()}
 
     def prepare(self) -> None:
@@ -133,7 +133,7 @@ class TwoDegreePID(LoopController):
         law, change = self.law[0], 1 - back
 
         def filtered(share: float) -> Response:
-            return share / (1 - (1 - share) * back)
+            return np.divide(share, 1 - (1 - share) * back)
 
         direct = law["kp"] + law["derivative"] * change * filtered(law["derivative_share"])
         return change, (direct * change + law["integral"] * back) * filtered(law["reading_share"])

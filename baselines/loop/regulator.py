@@ -1,7 +1,7 @@
 """What the LQG designs of the single loops share: the regulator, and what they assume of feeder and sensor."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,11 @@ class Regulator(NamedTuple):
         for step in range(steps):
             moves[step], slope = self.by_slope @ slope, slope @ self.closed
         return moves
+
+
+def symbols(count: int) -> Any:
+    """Unit vectors to stand for numbers. A linear kernel that is run on them gives the rows of its matrix."""
+    return np.eye(count)
 
 
 def mean_square(after: Array, error: int) -> Array:

@@ -34,8 +34,9 @@ def told_cost(task: Task, seed: int, episodes: int) -> Array:
             law = design(task, varied(task, factors, records["fault_state"]["delay"][i]), 1.0, 0.0)
             on_state[i], on_setpoint[i], on_step[i] = law.on_state, law.on_setpoint, law.on_step
             on_fuel[i], gains[i] = np.pad(law.on_fuel, (0, slots - len(law.on_fuel))), furnace["gain"][i]
-        fuel[:] = np.column_stack([loop["fuel"] - nominal.rest_fuel, fuel[:, :-1]])
-        bias = hidden["offset"] + gains * (drooping(fuel[:, 0], hidden["droop"]) - fuel[:, 0])
+        last = loop["fuel"] - nominal.rest_fuel
+        fuel[:] = np.column_stack([last, fuel[:, :-1]])
+        bias = hidden["offset"] + gains * (drooping(last, hidden["droop"]) - last)
         state = np.column_stack([furnace["release"], furnace["rise"], hidden["drift"], bias])
         step = on_step[np.arange(episodes), records["steps_to_setpoint"]] * (
             records["next_setpoint"] - loop["setpoint"]

@@ -8,9 +8,10 @@ import math
 from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from baselines.kalman import correct, predict_covariance
-from baselines.loop.regulator import mean_square
+from baselines.loop.regulator import mean_square, symbols
 from fbc_envs.errors import InputError
 from fbc_envs.plants.boiler import relax
 from fbc_envs.runtime.compiling import compiled, kernel
@@ -28,7 +29,7 @@ STEP = 0.5  # of the dual ascent, in units of the curvature
 
 
 def _transition(furnace: Record, slots: int, drift_kept: float) -> Array:
-    release, rise, *line, drift, offset, fuel = np.eye(slots + 5)
+    release, rise, *line, drift, offset, fuel = symbols(slots + 5)
     heats, delay = [furnace["gain"] * fuel + drift + offset, *line], furnace["delay"]
     lags = relax(furnace["late"], *relax(furnace["early"], release, rise, heats[delay + 1]), heats[delay])
     return np.column_stack([*lags, *heats[:-1], drift_kept * drift, offset, 0 * fuel])
@@ -47,7 +48,7 @@ def _advance(row: Array, matrix: Array, work: Array) -> None:
 
 @compiled
 def _regulate(
-    steps: Array, weights: Array, by_setpoint: Array, change: int, price: float, hazards: Array, ages: Array
+    steps: Array, weights: Array, by_setpoint: Array, change: int, price: float, hazards: Array, ages: NDArray[np.intp]
 ) -> tuple[Array, Array, Array]:
     """Dynamic programming without limits: the best fuel is `pull` × set point - `gain` z, and a fuel that is v from
     it costs `curvature` × v² more.
@@ -155,7 +156,7 @@ def _cost_of_stops(steps: Array, change: int, gain: Array, curvature: Array, bes
     return float(highest)
 
 
-def _ages(setpoints: Array) -> Array:
+def _ages(setpoints: Array) -> NDArray[np.intp]:
     """The steps since each set point came."""
     now = np.arange(len(setpoints))
     return now - np.maximum.accumulate(np.where(np.diff(setpoints, prepend=0) != 0, now, 0))
@@ -165,7 +166,9 @@ def lower_bound(task: Task, seed: int, episodes: int) -> Array:
     """A figure for each episode whose expectation lies below that of every controller's cost."""
     require_standard(task)
     task, setup, servo = cast(BoilerTask, task), task.setup(), isinstance(task, BoilerServo)
-    nominal, period, reach, trace, firsts = task.plant.parameters, task.period, task.actions.scale.item(), [], []
+    nominal, period, reach = task.plant.parameters, task.period, task.actions.scale.item()
+    trace: list[Array] = []
+    firsts: list[Record] = []
 
     def rest(records: Record, seen: Array) -> Array:
         if not trace:

@@ -7,7 +7,7 @@ import numpy as np
 from baselines.kalman import gain_schedule
 from baselines.loop.bed_filter import lags
 from baselines.loop.bed_lqg import BedLQG, balance, feedback, law_setup
-from baselines.loop.regulator import regulator
+from baselines.loop.regulator import regulator, symbols
 from fbc_envs.runtime.compiling import compiled
 from fbc_envs.runtime.records import Array, Record, record
 from fbc_envs.task import Task
@@ -72,7 +72,7 @@ def noise_floor(task: Task, seed: int, episodes: int) -> Array:
 
     # Heat is in K a period, so that one law serves every bed.
     burnout, sensor = lags(task.period)
-    excess, burning, sensed, load, fuel = rows = np.eye(5)
+    excess, burning, sensed, load, fuel = rows = symbols(5)
     burning, burnt = burn_out(burnout, burning, fuel)
     after = excess + burnt - load
     step = np.array([after, burning, sense(sensor, sensed, excess, after), drift["kept"] * load])

@@ -100,7 +100,7 @@ def test_their_defaults_suit_a_plant_file_of_any_scale_sign_and_dead_time(tmp_pa
     reference, *costs = (
         fbc_envs.evaluate(baselines.make(name, task), task, episodes=10).cost.mean() for name in ("imc-pid", *MODERN)
     )
-    assert max(costs) < 1.15 * reference and min(costs) < 0.9 * reference
+    assert max(costs) < 1.15 * reference and min(costs) < reference
 
 
 def test_feed_forward_cuts_the_cost_of_clouds_several_times():

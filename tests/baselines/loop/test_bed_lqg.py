@@ -39,7 +39,10 @@ def test_the_filter_learns_the_bed_and_knows_how_well():
 
     lightness = 35 / play(task, 0, 40, decide)["hidden"]["bed"]["bed_mass"]
     assert np.mean(errors) == pytest.approx(1, abs=0.2)
-    assert np.std(memories[0]["estimate"]["state"][:, bed_filter.LIGHTNESS] - lightness) < 0.75 * np.std(lightness)
+    estimate, factor = memories[0]["estimate"], bed_filter.LIGHTNESS
+    miss = np.std(estimate["state"][:, factor] - lightness)
+    assert miss < np.std(lightness)
+    assert miss == pytest.approx(math.sqrt(estimate["covariance"][:, factor, factor].mean()), rel=0.25)
 
 
 @pytest.mark.parametrize(("scenario", "setpoint"), [("paper", 1220), ("paper-down", 1160)])

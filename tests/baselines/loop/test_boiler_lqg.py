@@ -1,6 +1,7 @@
 import math
 
 import control
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -55,8 +56,8 @@ def test_an_announced_step_is_met_by_the_least_squares_plan_for_the_tasks_own_co
 
 @pytest.mark.parametrize("kind", [BoilerLQG, MultiModel])
 def test_it_leaves_no_offset_after_a_step_that_saturates_the_feeder(closed_loop, kind):
-    after = np.arange(3000) > 0
-    assert closed_loop(kind("BoilerServo"), 60 * after, -10 * (np.arange(3000) > 300))[-1] == pytest.approx(
+    after = np.arange(5000) > 0
+    assert closed_loop(kind("BoilerServo"), 60 * after, -10 * (np.arange(5000) > 300))[-1] == pytest.approx(
         60, abs=0.01
     )
 
@@ -73,3 +74,23 @@ def test_the_bank_finds_the_new_fuel_and_halves_the_cost_of_one_model():
 def test_the_charge_on_moves_and_the_notice_pay_on_the_field_task(kind):
     pid, ours = (fbc_envs.evaluate(each("BoilerField"), "BoilerField", episodes=20) for each in (TwoDegreePID, kind))
     assert ours.cost.mean() < pid.cost.mean() and ours.travel.mean() < 5
+
+
+def test_the_bank_holds_the_fuels_nearest_to_instability():
+    """The first episode of each of these seeds has one of the hardest 2 % of fuels."""
+    task = fbc_envs.make_task("BoilerFuelChange", split="validation")
+    envs, policy, state, costs = gym.make_vec(task.id, 60, split="validation"), MultiModel(task), None, 0
+    observations, _ = envs.reset(seed=list(range(25, 3025, 50)))
+    for _ in range(task.steps):
+        actions, state = policy.predict(observations, state)
+        observations, *_, info = envs.step(actions)
+        costs += info["cost"]
+    assert np.median(costs) > 9000 and costs.max() < 4 * np.median(costs)
+
+
+def test_the_bank_falls_back_on_a_cautious_law_where_no_model_fits():
+    sound, late = (
+        fbc_envs.evaluate(MultiModel("BoilerFuelChange"), "BoilerFuelChange", episodes=20, faults={"delay": delay}).cost
+        for delay in (0, 4)
+    )
+    assert late.mean() < 3 * sound.mean()
