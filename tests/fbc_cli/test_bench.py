@@ -187,7 +187,7 @@ def test_a_like_run_adds_its_records(fbc):
 def test_a_policy_that_exits_fails_the_run(fbc):
     Path("my.py").write_text("import sys\ndef leave(observation):\n    sys.exit()\n")
     printed = fbc("run", "BoilerServo", "my.py:leave")
-    assert printed.status == 2 and "SystemExit" in printed.err
+    assert printed.status == 2 and "my.py:leave failed" in printed.err
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
