@@ -15,7 +15,7 @@ from fbc_envs.agents.trained import (
     completed,
     fits_last_step,
     normalizer_among,
-    was_normalized,
+    refuse_if_normalized,
 )
 from fbc_envs.agents.wrappers import Wrappers
 from fbc_envs.errors import InputError, InputWarning
@@ -56,11 +56,9 @@ def load_model(path: Path, task: Task, normalization: Path | None, wrappers: Wra
         if normalizer.norm_obs and model._last_obs is not None and not fits_last_step(model, normalizer):
             text = f"{path} and its normalisation were saved at different steps or in different runs"
             warnings.warn(text, InputWarning, stacklevel=2)
-    elif normalization is None and was_normalized(model, task, wrappers):
-        raise InputError(
-            f"{path} was trained under VecNormalize: give the file from VecNormalize.save as --normalization, "
-            "or `--normalization none` if only rewards were normalised"
-        )
+    elif normalization is None:
+        remedy = "give the file from VecNormalize.save as --normalization (or `none`, if it saw raw observations)"
+        refuse_if_normalized(model, task, wrappers, str(path), remedy)
     return Trained(model, whole)
 
 

@@ -12,9 +12,20 @@ from typing import Any
 
 import numpy as np
 
-# Their functions and classes keep no policy's memory. The objects of those in `_OPAQUE` are not looked into either.
+# The objects of the first are not looked into, and the functions, classes and modules of neither.
 _OPAQUE = {*sys.stdlib_module_names, "numpy", "numba", "llvmlite"}
-_OURS = {"fbc_envs", "baselines", "tuning", "leaderboards"}
+_LIBRARIES = {
+    *_OPAQUE,
+    "fbc_envs",
+    "baselines",
+    "tuning",
+    "leaderboards",
+    "torch",
+    "tensordict",
+    "torchrl",
+    "jax",
+    "keras",
+}
 _LARGEST_ARRAY = 1 << 24
 """In bytes; anything larger is data or weights."""
 _ABSENT = object()
@@ -40,6 +51,7 @@ class Snapshot:
         self._places: list[tuple[Callable[[], bool], Callable[[], Any]]] = []
         """For each place: whether it is as it was, and what makes it so."""
         self._home = _package(getattr(policy, "__module__", ""))
+        """The policy's own package is looked into even if it is installed."""
         visited, waiting = {}, [policy]
         while waiting:
             if id(each := waiting.pop()) not in visited:
@@ -57,43 +69,44 @@ class Snapshot:
     def _is_users(self, module: object) -> bool:
         package, file = _package(module), str(getattr(sys.modules.get(str(module)), "__file__", ""))
         installed = "site-packages" in file or "dist-packages" in file
-        return package not in _OPAQUE and package not in _OURS and (package == self._home or not installed)
+        return package not in _LIBRARIES and (package == self._home or not installed)
 
     def _save(self, value: Any) -> list[Any]:
         """Keep what `value` itself holds, and give what it leads to."""
-        if isinstance(value, np.ndarray):
+        kind = type(value)  # `isinstance` would ask the object, which may be a proxy.
+        if issubclass(kind, np.ndarray):
             if value.flags.writeable and value.nbytes <= _LARGEST_ARRAY:
                 array = value.copy()
                 self._places.append((lambda: value.tobytes() == array.tobytes(), lambda: np.copyto(value, array)))
             return []
-        if (torch := sys.modules.get("torch")) and isinstance(value, torch.Tensor):
+        if (torch := sys.modules.get("torch")) and issubclass(kind, torch.Tensor):
             tensor = value.detach().clone()
             self._places.append((lambda: value.equal(tensor), lambda: setattr(value, "data", tensor.clone())))
             return []
-        if isinstance(value, dict | list | set | collections.deque):
+        if issubclass(kind, dict | list | set | collections.deque):
             return self._save_container(value)
-        if isinstance(value, types.GeneratorType):
+        if issubclass(kind, types.GeneratorType):
             self.unsaved.append(value.__name__)
-        if isinstance(value, tuple):
+        if issubclass(kind, tuple):
             return list(value)
-        if isinstance(value, types.MethodType | types.BuiltinMethodType):
+        if issubclass(kind, types.MethodType | types.BuiltinMethodType):
             return [value.__self__, getattr(value, "__func__", None)]
-        if isinstance(value, functools.partial):
+        if issubclass(kind, functools.partial):
             return [value.func, value.args, value.keywords]
-        if isinstance(value, staticmethod | classmethod | property):
-            return [value.fget if isinstance(value, property) else value.__func__]
-        if isinstance(value, types.FunctionType):
+        if issubclass(kind, staticmethod | classmethod | property):
+            return [value.fget if issubclass(kind, property) else value.__func__]
+        if issubclass(kind, types.FunctionType):
             return self._save_function(value)
-        if isinstance(value, type | types.ModuleType):
-            if not self._is_users(value.__module__ if isinstance(value, type) else value.__name__):
+        if issubclass(kind, type | types.ModuleType):
+            if not self._is_users(value.__module__ if issubclass(kind, type) else value.__name__):
                 return []
             names = [name for name in vars(value) if not name.startswith("__") or name == "__call__"]
-            return [*self._save_attributes(value, names), *getattr(value, "__bases__", ())]
-        if _package(type(value).__module__) in _OPAQUE and not isinstance(value, types.SimpleNamespace):
+            return [*self._save_attributes(value, names), *(value.__bases__ if issubclass(kind, type) else ())]
+        if _package(kind.__module__) in _OPAQUE and not issubclass(kind, types.SimpleNamespace):
             return []
-        members = (each for kind in type(value).__mro__ for each in vars(kind).values())
+        members = (each for base in kind.__mro__ for each in vars(base).values())
         slots = [each.__name__ for each in members if isinstance(each, types.MemberDescriptorType)]
-        return [type(value), getattr(value, "__dict__", None), *self._save_attributes(value, slots)]
+        return [kind, getattr(value, "__dict__", None), *self._save_attributes(value, slots)]
 
     def _save_container(self, value: Any) -> list[Any]:
         def contents() -> list[Any]:

@@ -9,14 +9,11 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from fbc_envs.agents.layers import FrameStack, Normalize
+from fbc_envs.agents.plausibility import resemble_steps
 from fbc_envs.agents.wrappers import Wrappers, read_wrappers
 from fbc_envs.errors import InputError, InputWarning
-from fbc_envs.runtime import engine
-from fbc_envs.runtime.batch import Batch
+from fbc_envs.registry import make_task
 from fbc_envs.task import Task
-
-_SAMPLED_EPISODES, _SAMPLED_STEPS = 64, 300
-_MARGIN = 3.0
 
 
 class SpaceError(InputError):
@@ -54,10 +51,11 @@ def as_trained(policy: Any, task: Task, given: Wrappers) -> Trained:
     if normalizer_among(wrappers) is not None:
         check_normalizer(policy, task, wrappers, normalizer_among(wrappers))
         normalizer = None
-    elif policy.get_env() is None and was_normalized(policy, task, wrappers):
-        raise InputError(
-            "the model was trained under VecNormalize: evaluate it on VecNormalize.load(FILE, make_vec_env(TASK))"
-        )
+    elif normalizer is None:
+        remedy = "evaluate it on VecNormalize.load(FILE, make_vec_env(TASK))"
+        # A model that has learned since it was given its environment speaks for itself.
+        if policy.get_env() is None or policy._last_obs is None:
+            refuse_if_normalized(policy, task, wrappers, "the model", remedy)
     return Trained(policy, completed(policy, task, wrappers, normalizer, "evaluate it on an environment in them"))
 
 
@@ -119,32 +117,28 @@ def fits_last_step(model: Any, normalizer: Any) -> bool:
 def was_normalized(model: Any, task: Task, wrappers: Wrappers) -> bool | None:
     """What the last observations that a model keeps say of `VecNormalize`; None if they cannot tell."""
     raw, seen = model._last_original_obs, model._last_obs
-    if raw is None:
-        return False if model.num_timesteps else None
-    if not hasattr(model, "replay_buffer"):
-        return True
+    if not model.num_timesteps:
+        return None
+    if raw is None or not hasattr(model, "replay_buffer"):
+        return raw is not None
     # Off policy, `raw` is always set: without VecNormalize it is the observation one step before `seen`.
     if not isinstance(seen, np.ndarray) or wrappers.played is not None:
         return None
-    if raw.shape != seen.shape:
-        return True
     unstacked = tuple(layer for layer in wrappers.layers if not isinstance(layer, FrameStack))
     (width,) = Wrappers(layers=unstacked).spaces(task)[0].shape
-    if seen.shape[-1] % width:
-        return None
+    if raw.shape != seen.shape or seen.shape[-1] % width:
+        return raw.shape != seen.shape or None
     raw, seen = (each.reshape(len(each), -1, width)[:, -1, : len(task.observations)] for each in (raw, seen))
-    return not _may_follow(task, raw, seen)
+    ordinary, possible = resemble_steps(make_task(task, split="train", scenario=None, steps=None), raw, seen)
+    return True if not possible.all() else False if ordinary.any() else None
 
 
-def _may_follow(task: Task, before: Any, after: Any) -> bool:
-    """Whether each observation is within the wildest step of the one before, or starts an episode."""
-    batch, rng = Batch(task, _SAMPLED_EPISODES, engine.HOLD), np.random.default_rng(0)
-    first = last = batch.reset_in_sequence(0)[0]
-    reach, actions = np.zeros(first.shape[1]), np.ones(batch.action_shape, np.float32)
-    for _ in range(min(task.steps, _SAMPLED_STEPS)):
-        actions *= np.where(rng.random(actions.shape) < np.geomspace(0.01, 0.5, len(actions))[:, None], -1, 1)
-        now = batch.step(actions)[0]
-        reach, last = np.maximum(reach, np.abs(now - last).max(axis=0)), now
-    near = np.abs(after - before) <= _MARGIN * reach + 1e-4
-    starting = np.abs(after - first.mean(axis=0)) <= _MARGIN * np.ptp(first, axis=0) + 1e-4
-    return bool((near.all(axis=1) | starting.all(axis=1)).all())
+def refuse_if_normalized(model: Any, task: Task, wrappers: Wrappers, name: str, remedy: str) -> None:
+    """For a model that comes without a normalisation."""
+    verdict = was_normalized(model, task, wrappers)
+    if verdict:
+        raise InputError(f"{name} was trained under VecNormalize: {remedy}")
+    if verdict is None and model.num_timesteps:
+        warnings.warn(
+            f"{name} does not show whether it was trained under VecNormalize; if so, {remedy}", InputWarning, 2
+        )

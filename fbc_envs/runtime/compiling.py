@@ -1,7 +1,7 @@
 """The two decorators through which all Numba code is compiled and cached."""
 
 import types
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
@@ -19,9 +19,7 @@ def kernel(function: Function) -> Function:
     return function
 
 
-def compiled(
-    function: Function, *, callees: Iterable[Callable[..., Any]] = (), variant: str = "", nogil: bool = False
-) -> Function:
+def compiled(function: Function, *, nogil: bool = False) -> Function:
     """Compile `function` as an entry point from Python, cached on disk until it or anything that it uses changes."""
     if numba.config.DISABLE_JIT:
         return cast(Function, interpreted(function))

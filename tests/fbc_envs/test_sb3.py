@@ -8,6 +8,7 @@ from stable_baselines3.common.callbacks import EvalCallback
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
 
+import baselines
 import fbc_envs
 from fbc_envs.sb3 import make_vec_env
 
@@ -47,3 +48,31 @@ def test_ppo_trains_under_vec_normalize_and_eval_callback(native):
     assert -np.inf < callback.best_mean_reward < 0
     assert not np.array_equal(before, model.policy.parameters_to_vector())
     assert np.isfinite(fbc_envs.evaluate(model, TASK, episodes=2).cost).all()
+
+
+def steps_of(venv):
+    return [venv.reset(), *(part for _ in range(12) for part in venv.step(np.float32([[0.3], [-0.2]]))[:3])]
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda env: gym.wrappers.TimeLimit(env, 5),
+        lambda env: baselines.residual(env, "pi"),
+        lambda env: gym.wrappers.TransformReward(env, lambda reward: 2 * reward),
+    ],
+)
+def test_it_keeps_the_wrappers_of_an_environment(wrap):
+    theirs = DummyVecEnv([lambda: wrap(gym.make(TASK))] * 2)
+    theirs.seed(3)
+    assert all(map(np.array_equal, steps_of(make_vec_env(wrap(gym.make(TASK)), 2, seed=3)), steps_of(theirs)))
+
+
+def test_set_options_and_max_episode_steps_take_effect():
+    ours = make_vec_env(TASK, 2, seed=3, max_episode_steps=5)
+    theirs = DummyVecEnv([lambda: gym.make(TASK, split="test", max_episode_steps=5)] * 2)
+    ours.set_options({"split": "test"}), theirs.seed(3)
+    assert all(map(np.array_equal, steps_of(ours), steps_of(theirs)))
+    ours.set_options([{"split": "test"}, {}])
+    with pytest.raises(ValueError, match="share one task"):
+        ours.reset()

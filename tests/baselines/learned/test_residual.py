@@ -43,3 +43,19 @@ def test_the_vector_wrapper_matches_wrapped_single_environments(mode):
         if mode is AutoresetMode.DISABLED and ended.any():
             assert np.array_equal(*(envs.reset(options={"reset_mask": ended})[0] for envs in (ours, theirs)))
     assert trips
+
+
+@pytest.mark.parametrize("named", [True, False])
+def test_its_spec_makes_it_again(named):
+    env = baselines.residual(gym.make(TASK), "pid" if named else baselines.make("pi", TASK, kp=1e-5), bound=0.1)
+    again = gym.make(gym.envs.registration.EnvSpec.from_json(env.spec.to_json()) if named else env.spec)
+    env.reset(seed=1), again.reset(seed=1)
+    assert all(np.array_equal(env.step([0.5])[0], again.step([0.5])[0]) for _ in range(5))
+
+
+def test_a_named_controller_follows_a_change_of_plant():
+    plant = {"plant": {"gain": 30.0}}
+    env, made = (baselines.residual(gym.make("fbc/BoilerServo-v0", **each), "imc-pid") for each in ({}, plant))
+    env.reset(seed=0)
+    env.reset(seed=1, options=plant), made.reset(seed=1)
+    assert all(np.array_equal(env.step([0.5])[0], made.step([0.5])[0]) for _ in range(50))
