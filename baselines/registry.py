@@ -7,6 +7,7 @@ from pathlib import Path
 from baselines import cfb, incinerator, loop
 from baselines.controller import Controller
 from baselines.settings_file import SettingsFile
+from baselines.user_code import is_code, reference_class
 from fbc_envs.errors import InputError, nearest
 from fbc_envs.registry import make_task, short_name
 from fbc_envs.task import Task
@@ -27,6 +28,8 @@ def controller_class(name: str, task: str | Task) -> type[Controller]:
     task = make_task(task)
     entry_points = {**_BY_PLANT.get(task.plant.name, {}), "hold": "baselines.controller:HoldStill"}
     bare = task.reference if name == f"{task.reference}-tuned" else name
+    if bare == task.reference and is_code(bare):
+        return reference_class(task)
     if bare not in entry_points:
         raise nearest(f"controller for {task.id}", name, [*controllers(task), "hold"])
     return pkgutil.resolve_name(entry_points[bare])

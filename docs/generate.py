@@ -20,6 +20,7 @@ import baselines
 import fbc_envs
 from fbc_envs.faults import FAULTS
 from fbc_envs.registry import short_name
+from fbc_envs.tasks import TASKS
 from leaderboards.board import Board
 from leaderboards.ranking import NOT_LEARNING, Ranking, rank
 from leaderboards.stress import ORDINARY
@@ -56,7 +57,7 @@ def parameters(name: str) -> str:
 
 def task_pages() -> str:
     parts = []
-    for task in map(fbc_envs.make_task, fbc_envs.task_ids()):
+    for task in map(fbc_envs.make_task, TASKS):
         facts = {
             "plant": f"`{task.plant.name}`",
             "episode": f"{task.steps} steps of {task.period:g} s; {'can trip' if task.can_trip else 'no trip'}",
@@ -88,7 +89,7 @@ def task_pages() -> str:
 
 @functools.cache
 def rankings() -> list[Ranking]:
-    boards = {task_id: Board.read(task_id) for task_id in fbc_envs.task_ids()}
+    boards = {task_id: Board.read(task_id) for task_id in TASKS}
     return [rank(fbc_envs.make_task(task_id, split="test"), board.records, board) for task_id, board in boards.items()]
 
 

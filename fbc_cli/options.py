@@ -8,15 +8,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from fbc_cli.output import results_only
+
 if TYPE_CHECKING:
     from fbc_envs.task import Task
 
 DEFAULT_OUT = Path("fbc-results")
 
-TaskName = Annotated[str, typer.Argument(metavar="TASK", help="A task, such as BoilerServo; `fbc list` shows them.")]
+TaskName = Annotated[
+    str, typer.Argument(metavar="TASK", help="One from `fbc list`, or FILE.py:Class, which runs code.")
+]
 Tasks = Annotated[list[str] | None, typer.Argument(metavar="[TASK]...", help="Some tasks; by default all.")]
 Normalization = Annotated[
-    list[Path] | None, typer.Option(metavar="FILE", help="The VecNormalize file of an SB3 zip; it runs code too.")
+    list[Path] | None,
+    typer.Option(metavar="FILE", help="The VecNormalize file of an SB3 zip, which runs code too; or `none`."),
 ]
 Controllers = Annotated[
     list[str] | None, typer.Option("--controller", metavar="C", help="Only this shipped controller or settings file.")
@@ -24,7 +29,15 @@ Controllers = Annotated[
 Policies = Annotated[
     list[str] | None,
     typer.Option(
-        "--policy", metavar="P", help="Yours too: FILE.py:NAME or an SB3 zip, which run code, or an actor (.npz)."
+        "--policy",
+        metavar="P",
+        help="Yours too: FILE.py:NAME, an SB3 zip or an RL Zoo folder, which run code; or an actor (.npz).",
+    ),
+]
+Wrapper = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE.py:NAME", help="A function that wraps an environment as it was for a policy's training."
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
@@ -103,19 +116,19 @@ def plant_warning(task: "Task") -> str | None:
 
 def chosen_task(name: str, plant: Path | None = None, **options: Any) -> "Task":
     """The task that the options name. `faults`, `irradiance` and `irradiance_column` are as the user typed them."""
-    from fbc_envs.registry import make_task
-
-    return _announced(make_task(name, **_keywords(plant, **options)))
+    (task,) = chosen_tasks([name], plant, **options)
+    return task
 
 
 def chosen_tasks(names: Sequence[str] | None, plant: Path | None = None, **options: Any) -> "list[Task]":
     """The named tasks, or else all that take these options."""
     from fbc_envs.errors import InputError
-    from fbc_envs.registry import full_id, make_task, task_ids
+    from fbc_envs.registry import make_task, named_ids, task_ids
 
     keywords = _keywords(plant, **options)
     if names:
-        return [_announced(make_task(task_id, **keywords)) for task_id in dict.fromkeys(map(full_id, names))]
+        with results_only():  # A user's file may print.
+            return [_announced(make_task(task_id, **keywords)) for task_id in named_ids(names)]
     tasks, refusals = [], []
     for task_id in task_ids():
         try:

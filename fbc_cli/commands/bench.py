@@ -24,6 +24,7 @@ from fbc_cli.options import (
     Scenario,
     Seed,
     Tasks,
+    Wrapper,
     chosen_tasks,
 )
 from fbc_cli.output import print_json, print_table, progress, results_only, warn
@@ -43,6 +44,7 @@ def command(
     controller: Controllers = None,
     policy: Policies = None,
     normalization: Normalization = None,
+    wrapper: Wrapper = None,
     split: Annotated[
         str | None, typer.Option(metavar="S", help="train, validation, test (the default) or shift.")
     ] = None,
@@ -75,11 +77,11 @@ def command(
     changes: dict[str, Any] = {"plant": plant, "scenario": scenario, "cost": cost, "faults": faults}
     changes |= {"irradiance": irradiance, "irradiance_column": irradiance_column}
     if check:
-        idle = {"policy": policy, "normalization": normalization, "seed": seed, **changes}
+        idle = {"policy": policy, "normalization": normalization, "wrapper": wrapper, "seed": seed, **changes}
         for name in filter(idle.get, idle):
             option = name.removesuffix("s").replace("_", "-")
             warn(f"--{option} has no effect with --check, which runs the leaderboard's own records again")
-        _check([task.id for task in chosen_tasks(tasks)], controller or [], split, episodes, out, jobs, json)
+        _check(tasks, controller or [], split, episodes, out, jobs, json)
         return
     from fbc_cli.pages.report import write_report
     from leaderboards.lineup import entries
@@ -88,7 +90,7 @@ def command(
     episodes = episodes or DEFAULT_EPISODES
     try:
         with results_only():
-            field = entries(chosen, controller or [], policy or [], normalization or [])
+            field = entries(chosen, controller or [], policy or [], normalization or [], wrapper)
     except KeyboardInterrupt:
         warn(f"interrupted while loading {', '.join([*(controller or []), *(policy or [])]) or 'the controllers'}")
         raise
@@ -180,7 +182,7 @@ def _print_verdicts(rankings: "list[Ranking]", report: Path) -> None:
 
 
 def _check(
-    task_ids: list[str],
+    tasks: list[str] | None,
     only: list[str],
     split: str | None,
     episodes: int | None,
@@ -188,18 +190,17 @@ def _check(
     jobs: int,
     json: bool,
 ) -> None:
+    from fbc_envs.tasks import TASKS
     from leaderboards.campaign import Campaign
     from leaderboards.checking import check
 
-    where = {}
+    task_ids, where = [task.id for task in chosen_tasks(tasks or list(TASKS))], {}
     if out is not None:
         campaign = Campaign(out.resolve(), seeds=1)
         if campaign.results.is_dir():
             where = {"folder": campaign.results, "root": campaign.shipped}
         else:
-            warn(
-                f"--out has no effect: {out} holds no leaderboard, so the committed one is checked"
-            )
+            warn(f"--out has no effect: {out} holds no leaderboard, so the committed one is checked")
     with progress("check") as advance:
         count, problems = check(task_ids, only, jobs=jobs, on_progress=advance, split=split, episodes=episodes, **where)
     if json:

@@ -18,6 +18,7 @@ from fbc_cli.options import (
     Scenario,
     Seed,
     TaskName,
+    Wrapper,
     chosen_task,
     plant_warning,
 )
@@ -38,6 +39,7 @@ def command(
     irradiance: Irradiance = None,
     irradiance_column: IrradianceColumn = None,
     normalization: Normalization = None,
+    wrapper: Wrapper = None,
     out: Out = DEFAULT_OUT,
     json: Json = False,
 ) -> None:
@@ -62,7 +64,7 @@ def command(
     if normalization and len(normalization) > 1:
         raise InputError("give --normalization once: one model runs")
     with results_only():
-        entrant = contender(controller, chosen, normalization=normalization[0] if normalization else None)
+        entrant = contender(controller, chosen, (), normalization[0] if normalization else None, wrapper)
         try:
             record, episode = run_contender(entrant, chosen, 1, seed)
         except (Exception, SystemExit) as error:

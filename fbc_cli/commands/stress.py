@@ -20,6 +20,7 @@ from fbc_cli.options import (
     Policies,
     Seed,
     Tasks,
+    Wrapper,
     assignments,
     chosen_tasks,
 )
@@ -31,6 +32,7 @@ def command(
     controller: Controllers = None,
     policy: Policies = None,
     normalization: Normalization = None,
+    wrapper: Wrapper = None,
     fault: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="This size for a fault, in place of its ordinary one."),
@@ -64,7 +66,7 @@ def command(
     )
     run = functools.partial(stress_entry, sizes=sizes, episodes=episodes or EPISODES, seed=seed)
     with results_only(), progress("stress tests") as advance:
-        field = entries(chosen, controller or [], policy or [], normalization or [])
+        field = entries(chosen, controller or [], policy or [], normalization or [], wrapper)
         for entry in field:  # A bad fault is refused before anything runs.
             faulty_tasks(entry.task, sizes)
         results, failures = {entry.task: [] for entry in field}, []
