@@ -121,6 +121,6 @@ def test_the_field_task_scales_with_a_users_plant(tmp_path):
 
 
 def test_a_dropout_reaches_both_solar_sensors_and_not_the_sky():
-    run, seen = played("SolarBedField", 3, faults={"dropout": 1})
-    assert np.ptp(run.trajectories["irradiance"][:200], axis=0).max() > 100
+    run, seen = played("SolarBedField", 3, faults={"dropout": 1}, steps=50)
+    assert np.ptp(run.trajectories["irradiance"], axis=0).max() > 100
     assert not np.ptp([seen["irradiance"], seen["bed_temperature"]], axis=1).any()
