@@ -1,14 +1,38 @@
 """The settings file that a study writes and `baselines.make` reads."""
 
+import contextlib
+import json
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from fbc_envs.errors import InputError
+from fbc_envs.errors import InputError, InputWarning
+from fbc_envs.evaluation import fingerprint
 from fbc_envs.files import PathLike, read_json, write_json
+from fbc_envs.registry import full_id, make_task
+from fbc_envs.task import Task
 
 VERSION = 1
+
+
+def task_arguments(task: Task) -> dict[str, Any]:
+    """How a task differs from the standard one, in JSON's types. A measured record appears as its digest."""
+    usual = {**task.default_options, "split": task.split}
+    given = {name: value for name, value in task.arguments.items() if value is not None and value != usual.get(name)}
+    if not given.get("plant"):
+        given.pop("plant", None)
+    return dict(json.loads(json.dumps(given, default=_described, sort_keys=True)))
+
+
+def _described(value: Any) -> Any:
+    return dict(value) if isinstance(value, Mapping) else getattr(value, "digest", None) or str(value)
+
+
+def conditions(task: Task) -> dict[str, Any]:
+    """The faults, episode length and measured record among `task_arguments`."""
+    return {name: value for name, value in task_arguments(task).items() if name in task.keywords}
 
 
 @dataclass(frozen=True)
@@ -22,6 +46,8 @@ class SettingsFile:
     """Environment steps spent on tuning."""
     study: Mapping[str, Any] = field(default_factory=dict)
     """How the settings were found."""
+    arguments: Mapping[str, Any] | None = None
+    """The `task_arguments` of the task that they were tuned on, where known."""
 
     def write(self, path: PathLike) -> Path:
         return write_json(path, "settings", VERSION, asdict(self))
@@ -29,8 +55,23 @@ class SettingsFile:
     @classmethod
     def read(cls, path: PathLike) -> "SettingsFile":
         document = {"steps": 0, "study": {}, **read_json(path, "settings", VERSION)}
-        kinds = {"task": str, "controller": str, "settings": dict, "steps": int, "study": dict}
+        kinds: dict[str, Any] = {"task": str, "controller": str, "settings": dict, "steps": int, "study": dict}
+        kinds["arguments"] = dict | None
         for key, kind in kinds.items():
             if not isinstance(document.get(key), kind):
                 raise InputError(f"{path} has no valid {key!r}")
-        return cls(**{key: document[key] for key in kinds})
+        with contextlib.suppress(InputError):  # A user's task may not be loaded yet.
+            document["task"] = full_id(document["task"])
+        return cls(**{key: document.get(key) for key in kinds})
+
+    def warn_of_another_plant(self, task: Task, where: object) -> None:
+        """Warn if the settings were tuned on another plant than this task's. Other faults or costs are fair tests."""
+        if self.arguments is None:  # Without a record of the plant, the fingerprint still tells that something differs.
+            tuned_on, same_cost = self.study.get("fingerprint"), self.study.get("cost") == task.cost_name
+            plain = make_task(task.id, plant=task.arguments["plant"], **task.options)
+            if tuned_on and same_cost and tuned_on != fingerprint(plain):
+                warnings.warn(f"{where} was tuned on another plant or scenario of {task.id}", InputWarning, 2)
+            return
+        then, now = (each.get("plant", "the standard plant") for each in (self.arguments, task_arguments(task)))
+        if then != now:
+            warnings.warn(f"{where} was tuned on {then}, and runs here on {now}", InputWarning, 2)

@@ -31,6 +31,14 @@ def write_file(path: PathLike, content: str | bytes) -> Path:
     return target
 
 
+def holds(path: Path, content: bytes) -> bool:
+    """Whether there is a readable file with these bytes in it."""
+    try:
+        return content in path.read_bytes()
+    except OSError:
+        return False
+
+
 def set_aside(*paths: Path) -> list[Path]:
     """Rename those of the files that exist to NAME.earlier-N.SUFFIX, with one free N, and give their new paths."""
     for number in itertools.count(1):

@@ -3,10 +3,11 @@
 import contextlib
 import io
 import json
+import math
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,8 @@ from fbc_envs.files import PathLike, check_stamp, stamped, write_file
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
 
-VERSION = 1
+VERSION = 2
+"""Version 2 adds `memory` to the wiring. An actor without any is written as version 1, which older releases read."""
 MAX_BYTES = 256 << 20
 _ACTIVATIONS: dict[str, Any] = {
     "tanh": np.tanh,
@@ -61,12 +63,51 @@ class Network:
         ]
 
 
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) is int or (isinstance(value, float) and math.isfinite(value))
+
+
 class Actor:
-    """A learned policy. `training` tells how it was made: algorithm, seed, steps, hyper-parameters, learning curve."""
+    """A learned policy. `training` tells how it was made: algorithm, seed, steps, hyper-parameters, learning curve.
+
+    A user's actor may hold anything there, so `seed`, `hyper`, `steps_spent` and `curve` give only what is sound.
+    """
 
     def __init__(self, task: Task, network: Network, wiring: Wiring, training: Mapping[str, Any]) -> None:
         self.task, self.network, self.training = task, network, dict(training)
         self.wrapper = PolicyWrapper(task, wiring)
+
+    @property
+    def seed(self) -> int | None:
+        seed = self.training.get("seed")
+        return seed if type(seed) is int else None
+
+    @property
+    def hyper(self) -> dict[str, Any]:
+        hyper = self.training.get("hyper")
+        found = hyper.items() if isinstance(hyper, dict) else ()
+        return {name: value for name, value in found if _is_number(value) or isinstance(value, bool | str)}
+
+    @property
+    def steps_spent(self) -> int | None:
+        """Steps of the task in training, in tuning a base or a teacher, in cloning, and in the search for `hyper`."""
+        parts: list[Any] = [self.training.get("steps")]
+        parts += [self.training.get(f"{name}_steps", 0) for name in ("base", "clone", "search")]
+        return int(sum(parts)) if all(_is_number(part) and part >= 0 for part in parts) else None
+
+    @property
+    def curve(self) -> dict[str, Any] | None:
+        """The learning curve's (steps, cost) `points`, and the name and cost of the `classical` rival."""
+        match self.training.get("curve"):
+            case {"points": [_, *_] as points, "classical": str(name), "classical_cost": cost}:
+                pairs = all(isinstance(each, list) and len(each) == 2 and all(map(_is_number, each)) for each in points)
+                if pairs and _is_number(cost):
+                    return {"points": points, "classical": name, "classical_cost": cost}
+        return None
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -87,20 +128,20 @@ class Actor:
         return actions[0] if single else actions, (view, output)
 
     def to_bytes(self) -> bytes:
-        network = self.network
+        network, wiring = self.network, self.wrapper.wiring
         header = {
             "task": self.task.id,
             "layers": len(network.weights),
             "clip": network.clip,
             "hidden": network.hidden,
             "output": network.output,
-            "wiring": asdict(self.wrapper.wiring),
+            "wiring": wiring.stored(),
             "training": self.training,
         }
         arrays: dict[str, Any] = {"mean": network.mean, "deviation": network.deviation}
         for layer, (weight, bias) in enumerate(zip(network.weights, network.biases, strict=True)):
             arrays |= {f"weight{layer}": weight, f"bias{layer}": bias}
-        text = json.dumps(stamped("actor", VERSION, header))
+        text = json.dumps(stamped("actor", VERSION if wiring.memory else 1, header), default=_plain)
         buffer = io.BytesIO()
         np.savez_compressed(buffer, header=np.frombuffer(text.encode(), np.uint8), **arrays)
         return buffer.getvalue()
@@ -119,7 +160,8 @@ class Actor:
             network = Network(
                 stored["mean"], stored["deviation"], header["clip"], weights, biases, header["hidden"], header["output"]
             )
-            actor = cls(task, network, Wiring(**header["wiring"]), header["training"])
+            training = header.get("training")
+            actor = cls(task, network, Wiring(**header["wiring"]), training if isinstance(training, dict) else {})
             if network(actor.wrapper.feature_bound[None]).shape != (1, len(task.actions)):
                 raise ValueError("its output does not fit the task's action")
             return actor

@@ -1,10 +1,23 @@
 """`fbc train`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from fbc_cli.options import DEFAULT_OUT, Cost, Json, Out, PlantFile, Seed, TaskName, assignments, chosen_task
+from fbc_cli.options import (
+    DEFAULT_OUT,
+    Cost,
+    Faults,
+    Irradiance,
+    IrradianceColumn,
+    Json,
+    Out,
+    PlantFile,
+    Seed,
+    TaskName,
+    assignments,
+    chosen_task,
+)
 from fbc_cli.output import print_json, progress, results_only
 
 VALIDATION_EPISODES = 100
@@ -22,6 +35,9 @@ def command(
     ] = None,
     plant: PlantFile = None,
     cost: Cost = None,
+    fault: Faults = None,
+    irradiance: Irradiance = None,
+    irradiance_column: IrradianceColumn = None,
     out: Out = DEFAULT_OUT,
     json: Json = False,
 ) -> None:
@@ -31,33 +47,41 @@ def command(
     """
     import baselines
     from fbc_envs.evaluation import evaluate
+    from fbc_envs.files import holds, set_aside
     from fbc_envs.registry import short_name
     from tuning.learning.recipes import recipe
     from tuning.learning.training import train
+    from tuning.studies.study import condition_labels, file_stem
 
-    chosen, overrides = chosen_task(task, plant, cost=cost), assignments("--hyper", hyper)
-    total = steps or recipe(chosen.id, algo, overrides).steps
+    sky: dict[str, Any] = {"irradiance": irradiance, "irradiance_column": irradiance_column}
     with results_only(), progress(f"training {algo}") as advance:
+        chosen, overrides = chosen_task(task, plant, cost=cost, faults=fault, **sky), assignments("--hyper", hyper)
+        total = steps or recipe(chosen.id, algo, overrides).steps
         actor = train(
             chosen,
             algo,
-            steps=total,
+            steps=steps,
             seed=seed,
             folder=out / "checkpoints",
             hyper=overrides,
             on_validation=lambda done, _: advance(done, total),
         )
-    path = actor.save(out / f"{short_name(chosen.id)}-{algo}-seed{seed}.npz")
-    ours, reference = (
-        evaluate(policy, chosen, "validation", VALIDATION_EPISODES).cost.mean()
-        for policy in (actor, baselines.make(chosen.reference, chosen))
-    )
+        name = "-".join([short_name(chosen.id), algo, *condition_labels(chosen), f"seed{seed}"])
+        path = out / f"{file_stem(name)}.npz"
+        kept = [] if holds(path, actor.to_bytes()) else set_aside(path)
+        actor.save(path)
+        ours, reference = (
+            evaluate(policy, chosen, "validation", VALIDATION_EPISODES).cost.mean()
+            for policy in (actor, baselines.make(chosen.reference, chosen))
+        )
     score, spent = ours / reference, actor.training["steps"]
     if json:
         facts = {"task": chosen.id, "algo": algo, "seed": seed, "steps": spent, "comparable": chosen.standard}
-        print_json({"actor": path, "validation_cost": ours, "score": score, **facts})
+        print_json({"actor": path, "kept": kept, "validation_cost": ours, "score": score, **facts})
     else:
         print(f"{algo} on {chosen.id}, {spent:,} steps: validation cost {ours:.6g} {chosen.cost_unit}")
         note = "" if chosen.standard else ", not comparable with the leaderboard"
         print(f"Score {score:.3f} against {chosen.reference}{note}")
         print(f"Actor: {path}")
+        for earlier in kept:
+            print(f"The actor that had this name is kept as {earlier}")

@@ -8,6 +8,9 @@ import typer
 from fbc_cli.options import (
     DEFAULT_OUT,
     Cost,
+    Faults,
+    Irradiance,
+    IrradianceColumn,
     Jobs,
     Json,
     Out,
@@ -24,7 +27,11 @@ from fbc_cli.output import print_json, print_table, progress, results_only, warn
 if TYPE_CHECKING:
     import optuna
 
+    from baselines.settings_file import SettingsFile
     from fbc_envs.task import Task
+
+EPISODES = 256
+"""Fewer overfit; benchmarks/tuning_convergence.py measures it."""
 
 
 def command(
@@ -33,9 +40,9 @@ def command(
         str, typer.Argument(metavar="CONTROLLER", help="A name, ppo or sac, or FILE.py:CLASS, which runs code.")
     ],
     trials: Annotated[
-        int | None, typer.Option(metavar="N", help="The study's total: by default 100, or 20 for a learner.")
+        int | None, typer.Option(metavar="N", help="The study's total: by default 100 or more, and 20 for a learner.")
     ] = None,
-    episodes: Annotated[int | None, typer.Option(metavar="N", help="Train episodes per trial; by default 64.")] = None,
+    episodes: Annotated[int | None, typer.Option(metavar="N", help="Train episodes per trial; by default 256.")] = None,
     steps: Annotated[int | None, typer.Option(metavar="N", help="A learner's training steps per trial.")] = None,
     sampler: Annotated[str, typer.Option(metavar="S", help="tpe, cmaes or random.")] = "tpe",
     polish: Annotated[int, typer.Option(metavar="N", help="Give the last N trials to a local optimiser.")] = 0,
@@ -45,6 +52,12 @@ def command(
     ] = None,
     max_violations: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="A limit on the time in violation, per episode.")
+    ] = None,
+    max_travel: Annotated[
+        float | None, typer.Option(metavar="RANGES", help="A limit on the actuators' travel, per episode.")
+    ] = None,
+    max_sensitivity: Annotated[
+        float | None, typer.Option(metavar="MS", help="A limit on a linear controller's peak sensitivity, such as 2.")
     ] = None,
     pareto: Annotated[bool, typer.Option("--pareto", help="Find the front of cost against actuator travel.")] = False,
     start: Annotated[list[str] | None, typer.Option(metavar="N=V", help="A setting of the first trial.")] = None,
@@ -58,6 +71,9 @@ def command(
     plant: PlantFile = None,
     scenario: Scenario = None,
     cost: Cost = None,
+    fault: Faults = None,
+    irradiance: Irradiance = None,
+    irradiance_column: IrradianceColumn = None,
     out: Out = DEFAULT_OUT,
     json: Json = False,
 ) -> None:
@@ -68,8 +84,12 @@ def command(
     from baselines.registry import LEARNERS
     from fbc_envs.errors import InputError
 
-    chosen, first = chosen_task(task, plant, scenario=scenario, cost=cost), assignments("--start", start)
+    sky: dict[str, Any] = {"irradiance": irradiance, "irradiance_column": irradiance_column}
+    with results_only():
+        chosen = chosen_task(task, plant, scenario=scenario, cost=cost, faults=fault, **sky)
+    first = assignments("--start", start)
     goal = _given(episodes=episodes, max_overshoot=max_overshoot, max_violations=max_violations)
+    goal |= _given(max_travel=max_travel, max_sensitivity=max_sensitivity)
     how = _given(
         trials=trials, sampler=sampler, seed=seed, study=study, storage=storage, jobs=jobs, scheduler=scheduler
     )
@@ -81,12 +101,13 @@ def command(
     with results_only(), progress(f"tuning {controller}") as advance:
         how.update(out=out, on_progress=advance)
         if learner:
+            settings = None
             found, result = _learner(chosen, controller, {"steps": steps, "start": first}, how)
         else:
             goal.update(statistic=objective, pareto=pareto, start=first)
-            found, result = _controller(chosen, controller, goal, {**how, "polish": polish})
+            found, result, settings = _controller(chosen, controller, goal, {**how, "polish": polish})
         result.update(task=chosen.id, controller=controller, study=found.study_name, comparable=chosen.standard)
-        result["report"] = _write_report(out, found, chosen, result)
+        result.update(_write_files(out, found, chosen, result, settings))
     for warning in result["warnings"]:
         warn(warning)
     if json:
@@ -101,22 +122,26 @@ def _given(**options: Any) -> dict[str, Any]:
 
 def _controller(
     task: "Task", name: str, goal: dict[str, Any], how: dict[str, Any]
-) -> "tuple[optuna.Study, dict[str, Any]]":
+) -> "tuple[optuna.Study, dict[str, Any], SettingsFile]":
     from tuning.studies.objective import Objective
-    from tuning.studies.study import file_stem, tune
+    from tuning.studies.session import StudyDiffersError
+    from tuning.studies.study import tune
 
-    tuned = tune(Objective(task, name, **goal), **how)
-    return tuned.study, {
-        **{
-            key: getattr(tuned, key)
-            for key in ("params", "trials", "score", "feasible", "front", "warnings", "storage")
-        },
+    try:
+        tuned = tune(Objective(task, name, **{"episodes": EPISODES, **goal}), **how)
+    except StudyDiffersError as refusal:
+        if "episodes" in goal or not isinstance(episodes := refusal.stored.get("episodes"), int):
+            raise
+        tuned = tune(Objective(task, name, episodes=episodes, **goal), **how)  # A stored study keeps its own number.
+    keys = ("params", "trials", "score", "feasible", "front", "warnings", "storage", "peak_sensitivity")
+    result = {
+        **{key: getattr(tuned, key) for key in keys},
         "train_cost": tuned.train.cost,
         "validation_cost": tuned.validation.cost,
         "train": tuned.train._asdict(),
         "validation": tuned.validation._asdict(),
-        "settings_file": tuned.settings_file.write(how["out"] / f"{file_stem(tuned.study.study_name)}.json"),
     }
+    return tuned.study, result, tuned.settings_file
 
 
 def _learner(
@@ -125,7 +150,7 @@ def _learner(
     from tuning.learning.learner_study import LearnerObjective, tune_learner
 
     tuned = tune_learner(LearnerObjective(task, algo, **goal), **how)
-    return tuned.study, {**vars(tuned), "warnings": []}
+    return tuned.study, {**vars(tuned)}
 
 
 def _summary(task: "Task", result: dict[str, Any]) -> list[str]:
@@ -142,6 +167,7 @@ def _tables(task: "Task", result: dict[str, Any]) -> list[tuple[list[str], list[
     cost = f"{task.cost_name}, {task.cost_unit}"
     measures = {split: result.get(split, {"cost": result[f"{split}_cost"]}) for split in ("train", "validation")}
     labels = {"cost": cost, "travel": "travel", "violations": "violations, s", "overshoot": "overshoot"}
+    labels["sensitivity"] = "peak sensitivity"
     if measures["train"].get("value") != result["train_cost"]:
         labels["value"] = "CVaR"
     keys = [key for key in labels if measures["train"].get(key) is not None]
@@ -153,17 +179,27 @@ def _tables(task: "Task", result: dict[str, Any]) -> list[tuple[list[str], list[
     return tables
 
 
-def _write_report(out: Path, study: "optuna.Study", task: "Task", result: dict[str, Any]) -> Path:
+def _write_files(
+    out: Path, study: "optuna.Study", task: "Task", result: dict[str, Any], settings: "SettingsFile | None"
+) -> dict[str, Any]:
+    """Write the settings and the page, and give their paths. What another study left under their names is kept."""
     from fbc_cli.pages.page import Section, write_page
     from fbc_cli.pages.study import figures
+    from fbc_envs.files import holds, set_aside
     from leaderboards.table import Table
     from tuning.studies.study import file_stem
 
+    page, file = (out / f"{file_stem(study.study_name)}.{suffix}" for suffix in ("html", "json"))
+    begun = min(trial.datetime_complete for trial in study.get_trials(deepcopy=False) if trial.datetime_complete)
+    mark = f"The first trial ended at {begun.isoformat(' ')}."
+    written: dict[str, Any] = {"kept": [] if holds(page, mark.encode()) else set_aside(file, page)}
+    if settings:
+        written["settings_file"] = settings.write(file)
     tables = [Table(header, rows) for header, rows in _tables(task, result)]
-    sections = [Section("Result", [*_summary(task, result), *tables, *result["warnings"]])]
+    sections = [Section("Result", [*_summary(task, result), *tables, *result["warnings"], mark])]
     drawn = figures(study, f"{task.cost_name}, {task.cost_unit}")
     sections += [Section(heading, [figure]) for heading, figure in drawn.items()]
-    return write_page(out / f"{file_stem(study.study_name)}.html", f"Study {study.study_name}", sections)
+    return {**written, "report": write_page(page, f"Study {study.study_name}", sections)}
 
 
 def _print(task: "Task", result: dict[str, Any]) -> None:
@@ -174,3 +210,5 @@ def _print(task: "Task", result: dict[str, Any]) -> None:
     if "settings_file" in result:
         print(f"Settings: {result['settings_file']}")
     print(f"Report: {result['report']}")
+    if result["kept"]:
+        print(f"Another study's files are kept as {' and '.join(map(str, result['kept']))}")

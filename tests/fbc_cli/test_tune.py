@@ -1,6 +1,12 @@
+import json
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+import baselines
+import fbc_envs
+from tuning import Objective, tune
 
 QUICK = ("--trials", 12, "--episodes", 2)
 MINE = """
@@ -31,7 +37,7 @@ def test_bench_gives_a_tuned_controller_the_score_that_tune_printed(fbc):
     tuned = printed.json
     row = benched(fbc, tuned, "--controller", tuned["settings_file"])
     assert (row["cost"], row["score"]) == pytest.approx((tuned["validation_cost"], tuned["score"]), rel=1e-5)
-    assert tuned["trials"] == 12 and set(tuned["params"]) == {"kp", "ti", "td"} and printed.err == ""
+    assert tuned["trials"] == 12 and set(tuned["params"]) == {"kp", "ti", "td"}
     assert Path(tuned["storage"]).parent == Path("fbc-results/studies").resolve()
 
 
@@ -68,6 +74,11 @@ def test_variants_are_studies_of_their_own_and_show_both_splits(fbc):
         (["pid", "--study="], "name"),
         (["pid", "--storage=sqlite://"], "SQLite file"),
         (["ppo", "--pareto"], "not for a learner"),
+        (["fuzzy-pi", "--max-sensitivity=2"], "not one linear loop"),
+        (["pid", "--max-sensitivity=0.5"], "at least 1"),
+        (["pid", "--max-travel=-1"], "at least 0"),
+        (["ppo", "--max-travel=1"], "not for a learner"),
+        (["pid", "--fault=stction=0.1"], "'stiction'"),
         (["missing.py:Mine"], "no file"),
     ],
 )
@@ -75,3 +86,61 @@ def test_a_mistake_is_one_line_and_creates_nothing(fbc, arguments, message):
     printed = fbc("tune", "BoilerServo", *arguments)
     assert printed.status == 2 and message in printed.err and printed.err.count("\n") == 1
     assert not list(Path().iterdir())
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    monkeypatch.setattr("fbc_cli.pages.study.figures", lambda study, cost: {})
+
+
+def test_limits_on_sensitivity_and_travel_hold_and_a_fragile_winner_is_named(fbc, no_plots):
+    def winner(*options):
+        tuned = fbc("tune", "SolarBedClouds", "pi", "--trials=14", "--episodes=4", "--json", *options).json
+        policy = baselines.make(tuned["settings_file"], "SolarBedClouds")
+        travel = fbc_envs.evaluate(policy, "SolarBedClouds", "train", 4).travel.mean()
+        return policy.peak_sensitivity(), travel, any("peak sensitivity" in each for each in tuned["warnings"])
+
+    peak, travel, warned = winner()
+    assert peak > 2 and warned
+    peak, _, warned = winner("--max-sensitivity=1.8")
+    assert peak <= 1.8 and not warned
+    assert winner(f"--max-travel={0.8 * travel:.3g}")[1] <= 0.81 * travel
+
+
+def test_faults_and_a_measured_sky_make_studies_of_their_own(fbc, no_plots):
+    times = np.datetime64("2024-06-01T08:00") + np.arange(300)
+    for name, watts in {"a.csv": 700, "b.csv": 600}.items():
+        Path(name).write_text("time,sun\n" + "".join(f"{time},{watts + i % 7}\n" for i, time in enumerate(times)))
+    command = ["tune", "SolarBedClouds", "pi", "--trials=1", "--episodes=1", "--json"]
+    variants = [["--fault=dropout=1e-6"], ["--fault=dropout=2e-6"]]
+    variants += [[f"--irradiance={name}", "--irradiance-column=sun"] for name in ("a.csv", "b.csv")]
+    results = [fbc(*command, *options).json for options in variants]
+    assert len({each["study"] for each in results}) == 4 and not any(each["comparable"] for each in results)
+    assert json.loads(Path(results[0]["settings_file"]).read_text())["arguments"] == {"faults": {"dropout": 1e-6}}
+    for other in (["--fault=dropout=2e-6"], []):
+        assert "differs in its" in fbc(*command, *other, "--study", results[0]["study"]).err
+
+
+def test_another_studys_files_are_kept_and_a_studys_own_are_renewed(fbc, no_plots):
+    command = ["tune", "SolarBedClouds", "pi", "--episodes=1", "--json"]
+    assert fbc(*command, "--trials=1").json["kept"] == []
+    long = fbc(*command, "--trials=3").json
+    files = [Path(long[key]).read_bytes() for key in ("settings_file", "report")]
+    short = fbc(*command, "--trials=1", "--storage=other.journal").json
+    assert long["kept"] == [] and [Path(each).read_bytes() for each in short["kept"]] == files
+
+
+def test_a_stored_study_keeps_its_episodes_where_none_are_given(fbc, no_plots):
+    tune(Objective("SolarBedClouds", "pi", episodes=64), trials=1)
+    tuned = fbc("tune", "SolarBedClouds", "pi", "--trials=2", "--json").json
+    assert json.loads(Path(tuned["settings_file"]).read_text())["study"]["episodes"] == 64
+    assert "differs in its episodes" in fbc("tune", "SolarBedClouds", "pi", "--episodes=8").err
+
+
+def test_a_short_training_run_keeps_the_actor_of_a_long_one(fbc, monkeypatch):
+    pytest.importorskip("stable_baselines3")
+    monkeypatch.setattr("tuning.learning.training.VALIDATIONS", 2)
+    command = ["train", "SolarBedClouds", "--hyper=envs=4", "--hyper=rollout=8", "--json"]
+    long = Path(fbc(*command, "--steps=320").json["actor"]).read_bytes()
+    assert fbc(*command, "--steps=320").json["kept"] == []
+    assert [Path(each).read_bytes() for each in fbc(*command, "--steps=32").json["kept"]] == [long]

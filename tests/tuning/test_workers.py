@@ -1,13 +1,17 @@
+import concurrent.futures
+import functools
 import itertools
 import math
 import multiprocessing
 import operator
 import os
 import socket
+import warnings
 
 import pytest
 
 from fbc_envs import InputError
+from fbc_envs.errors import InputWarning
 from tuning.workers import run_jobs
 
 
@@ -48,3 +52,31 @@ def test_this_process_can_be_one_of_the_jobs():
     assert len(processes) == 6 and os.getpid() in processes and len(set(processes)) <= 2
     with pytest.raises(ValueError, match="negative"):
         list(run_jobs(math.factorial, [-1], jobs=2, here=True))
+
+
+def test_a_worker_writes_to_standard_error_and_hands_its_warnings_over(capfd):
+    calls = [functools.partial(os.write, 1, b"noise"), functools.partial(warnings.warn, "doubtful", InputWarning)]
+    with pytest.warns(InputWarning, match="doubtful"):
+        list(run_jobs(operator.call, calls, jobs=2))
+    assert tuple(capfd.readouterr()) == ("", "noise")
+
+
+def test_ctrl_c_ends_a_worker_that_never_returns_to_python():
+    def items():
+        yield functools.partial(sum, range(10**15))
+        yield from [int] * 3
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        list(run_jobs(operator.call, items(), jobs=2))
+    assert not multiprocessing.active_children()
+
+
+def test_windows_gets_no_more_processes_than_its_pools_take(monkeypatch):
+    def pool(processes, *others):
+        raise OverflowError(processes)
+
+    monkeypatch.setattr(concurrent.futures, "ProcessPoolExecutor", pool)
+    monkeypatch.setattr("tuning.workers.sys", type("Windows", (), {"platform": "win32"}))
+    with pytest.raises(OverflowError, match=r"^61$"):
+        list(run_jobs(abs, [1], jobs=100))

@@ -1,6 +1,7 @@
 """One Stable-Baselines3 run: its model, the export of its actor, and its checkpoint."""
 
 import io
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecNormalize
 
-from baselines.controller import HoldStill
+from baselines.controller import Controller, HoldStill
 from baselines.learned.actor import Network
 from baselines.learned.wiring import PolicyWrapper, Wiring
 from fbc_envs.errors import InputError
@@ -19,18 +20,28 @@ from fbc_envs.files import check_stamp, stamped, write_file
 from fbc_envs.runtime import engine
 from fbc_envs.runtime.batch import Batch
 from fbc_envs.task import Task
+from tuning.learning.cloning import demonstrations
 from tuning.learning.learner_env import LearnerEnv
 from tuning.learning.recipes import Recipe
 
 CHECKPOINT_VERSION = 1
 _REPLAYED = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 _LARGEST_REPLAY = 1_000_000
+_CLONE_EPOCHS, _CLONE_BATCH, _CLONE_RATE = 20, 256, 3e-3
+
+
+def read_checkpoint(path: Path) -> dict[str, Any]:
+    try:
+        stored = torch.load(path, weights_only=True)
+    except Exception as error:  # torch raises many kinds for a damaged file.
+        raise InputError(f"cannot resume from {path}, which is damaged; remove it to start afresh") from error
+    return check_stamp(stored, "checkpoint", CHECKPOINT_VERSION, path)
 
 
 class Learner:
     def __init__(self, task: Task, algo: str, recipe: Recipe, wiring: Wiring, seed: int) -> None:
-        self._recipe, self._seed = recipe, seed
-        self.env = LearnerEnv(task, PolicyWrapper(task, wiring), recipe)
+        self._task, self._recipe, self._seed, self._wrapper = task, recipe, seed, PolicyWrapper(task, wiring)
+        self.env = LearnerEnv(task, self._wrapper, recipe)
         # SAC replays old rewards beside new ones, so their scale has to stay put.
         self.normalizer = VecNormalize(
             self.env, norm_obs=recipe.normalize, norm_reward=algo != "sac", gamma=recipe.gamma
@@ -89,6 +100,28 @@ class Learner:
         resting = HoldStill(task).predict(first)[0].mean(axis=0)
         sac = isinstance(self.model, SAC)
         self._layers()[-1].bias.data.copy_(torch.tensor(np.arctanh(resting.clip(-0.9, 0.9)) if sac else resting))
+
+    def imitate(self, teacher: Controller) -> None:
+        """Fit the policy's mean action to a controller's, by least squares. The critic learns only afterwards."""
+        recipe, policy, sac = self._recipe, self.model.policy, isinstance(self.model, SAC)
+        noise = math.exp(recipe.log_std) / 2
+        features, wanted = demonstrations(
+            self._task, teacher, self._wrapper, recipe.clone, noise, self._spawned_seed(0)
+        )
+        if self.normalizer.norm_obs:
+            self._statistics()[-1].update(features)
+        inputs, targets = torch.tensor(self.normalizer.normalize_obs(features)), torch.tensor(wanted)
+        if sac:
+            mean = torch.nn.Sequential(policy.actor.latent_pi, policy.actor.mu, torch.nn.Tanh())
+        else:
+            mean = torch.nn.Sequential(policy.mlp_extractor.policy_net, policy.action_net)
+        batches = [rows for _ in range(_CLONE_EPOCHS) for rows in torch.randperm(len(inputs)).split(_CLONE_BATCH)]
+        optimizer = torch.optim.Adam(mean.parameters(), fused=True)
+        for done, rows in enumerate(batches):
+            optimizer.param_groups[0]["lr"] = _CLONE_RATE * (1 - done / len(batches))
+            torch.nn.functional.mse_loss(mean(inputs[rows]), targets[rows]).backward()  # type: ignore[no-untyped-call]
+            optimizer.step()
+            optimizer.zero_grad()
 
     def _spawned_seed(self, steps: int) -> int:
         """Members take seed + i, so training seeds must lie far apart. A resumed run takes new episodes."""
@@ -159,11 +192,7 @@ class Learner:
 
     def restore(self, path: Path) -> dict[str, Any]:
         """Go on from a checkpoint; give the `progress` that was saved with it."""
-        try:
-            stored = torch.load(path, weights_only=True)
-        except Exception as error:  # torch raises many kinds for a damaged file.
-            raise InputError(f"cannot resume from {path}, which is damaged; remove it to start afresh") from error
-        state, model = check_stamp(stored, "checkpoint", CHECKPOINT_VERSION, path), self.model
+        state, model = read_checkpoint(path), self.model
         model.set_parameters(state["parameters"])
         model.num_timesteps = state["decisions"]
         for each, (mean, variance, count) in zip(self._statistics(), state["statistics"], strict=True):

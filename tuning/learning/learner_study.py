@@ -1,29 +1,35 @@
 """Hyper-parameter studies of PPO, residual PPO and SAC, which stop the trials that learn badly."""
 
+import contextlib
+import copy
 import statistics
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import optuna
 from optuna.trial import TrialState
 
 from baselines.controller import Range
-from baselines.registry import shipped_controller
+from baselines.registry import SHIPPED, shipped_controller
 from fbc_envs.errors import InputError, whole_number
-from fbc_envs.evaluation import evaluate, fingerprint
+from fbc_envs.evaluation import evaluate
 from fbc_envs.files import PathLike
 from fbc_envs.registry import make_task
 from fbc_envs.task import Task
-from tuning.learning.recipes import recipe
-from tuning.learning.training import VALIDATIONS, require_rl, train
-from tuning.studies.objective import DIVERGED, EPISODES, first_point, suggest, usual_cost
-from tuning.studies.session import Plan, open_session
+from tuning.learning.first_release import released
+from tuning.learning.recipes import Recipe, recipe
+from tuning.learning.rival import Rival, best_rival
+from tuning.learning.training import VALIDATIONS, Run, carry_out, require_rl
+from tuning.studies.objective import DIVERGED, EPISODES, first_point, suggest, task_identity, usual_cost
+from tuning.studies.session import FINISHED, Plan, Session, StudyDiffersError, open_session
 from tuning.studies.study import MAX_TRIALS, VALIDATION_EPISODES, default_name, located
 
 TRIALS = 20
 _SHARED = {"learning_rate": Range(1e-4, 1e-2, log=True), "gamma": Range(0.8, 0.999)}
 _PPO = {"gae_lambda": Range(0.7, 1.0), "epochs": Range(2, 10, integer=True), "log_std": Range(-3.0, 0.0)}
+_MEMORY = {"memory": Range(0, 5, integer=True)}
 _OWN = {
     "ppo": _PPO,
     "residual-ppo": {**_PPO, "bound": Range(0.05, 1.0, log=True)},
@@ -38,22 +44,40 @@ class LearnerObjective:
     """
 
     def __init__(
-        self, task: str | Task, algo: str, *, steps: int | None = None, start: Mapping[str, float] | None = None
+        self,
+        task: str | Task,
+        algo: str,
+        *,
+        steps: int | None = None,
+        start: Mapping[str, float] | None = None,
+        settings_root: Path = SHIPPED,
     ) -> None:
         self.task, self.algo, self.directions = make_task(task, split="train"), algo, ["minimize"]
-        self.hyper = asdict(
-            recipe(self.task.id, algo, {**(start or {}), **({} if steps is None else {"steps": steps})})
-        )
+        self._given = {**(start or {}), **({} if steps is None else {"steps": steps})}
+        chosen = recipe(self.task.id, algo, self._given, settings_root)
         require_rl()
-        self.space = {name: _holding(span, self.hyper[name]) for name, span in {**_SHARED, **_OWN[algo]}.items()}
+        self._start_from(chosen, best_rival(self.task, settings_root))
+        self._base = {"base": self._rival[:2]} if algo == "residual-ppo" or chosen.clone else {}
+
+    def _start_from(self, chosen: Recipe, rival: Rival) -> None:
+        Run(self.task, self.algo, 0, chosen, rival)  # It refuses what every trial would.
+        self.hyper, self._rival = chosen.stored(), rival
+        spans = {**_SHARED, **_OWN[self.algo], **(_MEMORY if chosen.memory else {})}
+        self.space = {name: _holding(span, self.hyper[name]) for name, span in spans.items()}
         self.first_trial = first_point(self.space, self.hyper)
+
+    def _as_released(self) -> "LearnerObjective":
+        earlier = copy.copy(self)
+        earlier._start_from(*released(self.task, self.algo, self._given))
+        earlier._base = {}
+        return earlier
 
     def identity(self) -> dict[str, Any]:
         """All that a trial's value depends on."""
         return {
-            "task": self.task.id,
-            "task fingerprint": fingerprint(self.task),
+            **task_identity(self.task),
             "controller": self.algo,
+            **self._base,
             "steps": self.hyper["steps"],
             "search space": {name: asdict(span) for name, span in self.space.items()},
             "fixed settings": {name: value for name, value in self.hyper.items() if name not in self.space},
@@ -66,13 +90,14 @@ class LearnerObjective:
 
         def on_validation(steps: int, cost: float) -> None:
             curve.append(cost)
+            trial.set_user_attr("steps", steps + hyper.get("clone", 0) * self.task.steps)
             if len(curve) not in reported:
                 trial.report(cost, len(curve))
             if steps < hyper["steps"] and trial.should_prune():
                 raise optuna.TrialPruned
 
         try:
-            actor = train(self.task, self.algo, hyper=hyper, on_validation=on_validation)
+            actor = carry_out(Run(self.task, self.algo, 0, Recipe(**hyper), self._rival), None, on_validation)
         except (ValueError, ArithmeticError) as error:  # How torch and the environment refuse a NaN.
             trial.set_user_attr("error", f"{type(error).__name__}: {error}"[:500])
             return worst
@@ -101,6 +126,9 @@ class TunedLearner:
     validation_cost: float
     """On other `validation` episodes than those that chose the checkpoint and the trial."""
     score: float
+    steps: int
+    """Spent on training, in all trials."""
+    warnings: list[str]
 
 
 def tune_learner(
@@ -121,9 +149,20 @@ def tune_learner(
     study = default_name(task, objective.algo) if study is None else study
     pruner = optuna.pruners.MedianPruner(n_startup_trials=2, n_warmup_steps=VALIDATIONS // 4)
     plan = Plan(objective, located(study, storage, out), study, sampler, seed, pruner)
-    with open_session(plan, lambda done: on_progress(done, trials)) as session:
+    with contextlib.ExitStack() as stack:
+
+        def opened(plan: Plan) -> Session:
+            return stack.enter_context(open_session(plan, lambda done: on_progress(done, trials)))
+
+        try:
+            session = opened(plan)
+        except StudyDiffersError as refusal:
+            try:
+                session = opened(replace(plan, problem=objective._as_released()))
+            except StudyDiffersError:
+                raise refusal from None
         session.fill(trials, jobs, scheduler)
-        done, pruned = session.trials(TrialState.COMPLETE), len(session.trials(TrialState.PRUNED))
+        done, finished, remarks = session.measured(), session.trials(*FINISHED), session.remarks()
     best = min(done, key=lambda trial: trial.values)
     if "costs" not in best.user_attrs:
         raise InputError(f"every trial of {objective.algo} failed, the first with {best.user_attrs['error']}")
@@ -132,10 +171,12 @@ def tune_learner(
     return TunedLearner(
         study=session.study,
         storage=str(plan.storage),
-        trials=len(done) + pruned,
-        pruned=pruned,
+        trials=len(finished),
+        pruned=sum(trial.state is TrialState.PRUNED for trial in finished),
         params=dict(best.params),
         train_cost=costs["train"],
         validation_cost=costs["validation"],
         score=costs["validation"] / float(reference),
+        steps=sum(trial.user_attrs.get("steps", 0) for trial in finished),
+        warnings=remarks,
     )

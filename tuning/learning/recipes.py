@@ -1,13 +1,19 @@
-"""The learners' hyper-parameters and step budgets, per task. All were chosen on `validation` episodes."""
+"""The learners' hyper-parameters and step budgets, per task."""
 
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from baselines.registry import LEARNERS
+from baselines.registry import LEARNERS, SHIPPED
 from fbc_envs.errors import InputError, nearest, whole_number
+from fbc_envs.files import read_json
 from fbc_envs.parameters import finite_number
+from fbc_envs.registry import short_name
+
+VERSION = 1
+_LEAST = {"depth": 0, "batch": 2, "rollout": 2, "memory": 0, "clone": 0}
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,10 @@ class Recipe:
     tau: float = 0.02
     entropy: float = -2.0
     """SAC: the target entropy per action."""
+    memory: int = 0
+    """Time scales at which the network sees the past: of 4, 16, 64... decisions."""
+    clone: int = 0
+    """ppo and sac: episodes of the best controller that the policy imitates before it learns."""
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -59,7 +69,7 @@ class Recipe:
                 value = bool(value)
             elif field.type is int:
                 whole = int(value) if isinstance(value, float) and value.is_integer() else value
-                value = whole_number(field.name, whole, {"depth": 0, "batch": 2, "rollout": 2}.get(field.name, 1))
+                value = whole_number(field.name, whole, _LEAST.get(field.name, 1))
             else:
                 value = finite_number(field.name, value)
             object.__setattr__(self, field.name, value)
@@ -68,6 +78,10 @@ class Recipe:
                 raise InputError(f"{name} must be above 0 and at most 1, not {getattr(self, name):g}")
         if self.compression < 0 or not 0 < self.bound <= 2:
             raise InputError("compression must be at least 0, and bound above 0 and at most 2")
+
+    def stored(self) -> dict[str, Any]:
+        """The values that name a checkpoint or a study. Those that the first release lacked count only if set."""
+        return {name: value for name, value in vars(self).items() if value or name not in ("memory", "clone")}
 
 
 _SAC: dict[str, Any] = {"steps": 500_000, "envs": 32, "batch": 256, "learning_rate": 2e-3, "normalize": False}
@@ -131,22 +145,36 @@ _BY_TASK: dict[str, dict[str, dict[str, Any]]] = {
         "sac": {**_GRATE_SAC, "steps": 2_500_000, "entropy": -3.0},
     },
 }
-
-# The classical controller of least `validation` cost: what `residual-ppo` corrects and learning curves are held to.
-CLASSICAL = {
-    "fbc/SolarBedServo-v0": "pid",
-    "fbc/SolarBedClouds-v0": "pi-ff",
-    "fbc/BoilerServo-v0": "pid",
-    "fbc/BoilerFuelChange-v0": "pid",
-    "fbc/CfbAirTrim-v0": "extremum-seeking",
-    "fbc/CfbLoadFollow-v0": "extremum-seeking",
-    "fbc/IncineratorLinear-v0": "lqr",
-    "fbc/Incinerator-v0": "lqr-tuned",
+_BY_TASK |= {
+    "fbc/SolarBedField-v0": {
+        "all": {"compression": 1.0, "gamma": 0.95, "frames": 2, "log_std": -2.0, "normalize": False},
+        "ppo": {"steps": 6_000_000},
+        "residual-ppo": {"bound": 0.5},
+    },
+    "fbc/BoilerField-v0": {
+        "all": {"repeat": 3, "compression": 1.0, "gamma": 0.98, "gae_lambda": 0.95, "log_std": -2.0, "frames": 4},
+        "ppo": {"steps": 12_000_000},
+        "residual-ppo": {"steps": 9_000_000},
+        "sac": {"steps": 1_500_000},
+    },
+    "fbc/CfbField-v0": _BY_TASK["fbc/CfbLoadFollow-v0"],
+    "fbc/IncineratorField-v0": {
+        **_BY_TASK["fbc/Incinerator-v0"],
+        # Wet loads and load changes come throughout an episode, so none is cut short.
+        "all": {**_BY_TASK["fbc/Incinerator-v0"]["all"], "horizon": Recipe.horizon, "log_std": -2.5},
+        "sac": {**_GRATE_SAC, "horizon": Recipe.horizon, "steps": 2_500_000, "entropy": -3.0},
+    },
 }
+_MEMORY = {
+    **dict.fromkeys(["fbc/BoilerFuelChange-v0", "fbc/BoilerField-v0"], 4),
+    **dict.fromkeys(["fbc/CfbAirTrim-v0", "fbc/CfbLoadFollow-v0", "fbc/CfbField-v0"], 3),
+    **dict.fromkeys(["fbc/SolarBedField-v0", "fbc/IncineratorField-v0"], 3),
+}
+"""The tasks that hide more than their observations tell, and the time scales that a learner remembers there."""
 
 
-def recipe(task_id: str, algo: str, hyper: Mapping[str, Any] | None = None) -> Recipe:
-    """The recipe of a learner on a task, with some values replaced."""
+def starting_recipe(task_id: str, algo: str, hyper: Mapping[str, Any] | None = None) -> Recipe:
+    """The recipe from which a search starts, with some values replaced."""
     if algo not in LEARNERS:
         raise nearest("algorithm", algo, LEARNERS)
     names = [field.name for field in dataclasses.fields(Recipe)]
@@ -154,11 +182,31 @@ def recipe(task_id: str, algo: str, hyper: Mapping[str, Any] | None = None) -> R
         if name not in names:
             raise nearest("hyper-parameter", name, names)
     chosen = _BY_TASK.get(task_id, {})
-    return Recipe(
-        **{**chosen.get("all", {}), **(_SAC if algo == "sac" else {}), **chosen.get(algo, {}), **(hyper or {})}
-    )
+    values = {**chosen.get("all", {}), **(_SAC if algo == "sac" else {}), **chosen.get(algo, {})}
+    return Recipe(**{"memory": _MEMORY.get(task_id, 0), **values, **(hyper or {})})
+
+
+def recipe_path(task_id: str, algo: str, root: Path = SHIPPED) -> Path:
+    """Where a search leaves what it found."""
+    return root / short_name(task_id) / f"{algo}.recipe.json"
+
+
+def searched(task_id: str, algo: str, root: Path = SHIPPED) -> tuple[dict[str, Any], int]:
+    """The hyper-parameters that a search found and the steps that it spent; none and 0 without one."""
+    path = recipe_path(task_id, algo, root)
+    if algo not in LEARNERS or not path.is_file():
+        return {}, 0
+    match read_json(path, "recipe", VERSION):
+        case {"hyper": dict(hyper), "search_steps": int(steps)}:
+            return hyper, steps
+    raise InputError(f"{path} has no valid 'hyper' and 'search_steps'")
+
+
+def recipe(task_id: str, algo: str, hyper: Mapping[str, Any] | None = None, root: Path = SHIPPED) -> Recipe:
+    """The recipe of a learner on a task, with what a search left under `root`, and with some values replaced."""
+    return starting_recipe(task_id, algo, {**searched(task_id, algo, root)[0], **(hyper or {})})
 
 
 def learners(task_id: str) -> list[str]:
-    """The learners of a task's leaderboard. SAC costs most per step, and runs where it has a recipe."""
-    return [algo for algo in LEARNERS if algo != "sac" or algo in _BY_TASK.get(task_id, {})]
+    """The learners of a task's leaderboard."""
+    return list(LEARNERS)

@@ -12,6 +12,7 @@ from optuna.trial import BaseTrial
 
 from baselines.controller import Controller, Range
 from baselines.registry import controller_class
+from baselines.settings_file import conditions
 from baselines.user_code import is_code, load_object
 from fbc_envs.errors import InputError, nearest, whole_number
 from fbc_envs.evaluation import MAX_EPISODES, MAX_RECORDED, evaluate, fingerprint
@@ -39,6 +40,8 @@ class Measures(NamedTuple):
     """Measured only under a limit on it."""
     error: str | None = None
     """Why the settings diverged."""
+    sensitivity: float | None = None
+    """The peak sensitivity on the nominal plant; measured only under a limit on it."""
 
 
 def cvar(costs: Array) -> float:
@@ -89,11 +92,17 @@ def usual_cost(task: Task) -> float:
     return abs(task.reward_scale) * task.steps
 
 
+def task_identity(task: Task) -> dict[str, Any]:
+    """A task in a study's identity. The fingerprint's four episodes could miss a rare fault or part of a record."""
+    return {"task": task.id, "task fingerprint": fingerprint(task), **conditions(task)}
+
+
 class Objective:
     """A function of an Optuna trial, for `study.optimize`. Every trial meets the same `train` episodes.
 
     `controller` is a name, `file.py:Class` or a subclass of `baselines.Controller`. `statistic` is `mean` or `cvar`.
-    `max_overshoot` (a share of the step) and `max_violations` (seconds per episode) become constraints of the trial.
+    `max_overshoot` (a share of the step), `max_violations` (seconds per episode), `max_travel` (full ranges per
+    episode) and, for a linear controller, `max_sensitivity` (its peak) become constraints of the trial.
     With `pareto` there is a second value to minimise, the actuators' travel. `start` replaces some defaults.
     """
 
@@ -106,6 +115,8 @@ class Objective:
         statistic: str = "mean",
         max_overshoot: float | None = None,
         max_violations: float | None = None,
+        max_travel: float | None = None,
+        max_sensitivity: float | None = None,
         pareto: bool = False,
         start: Mapping[str, float] | None = None,
     ) -> None:
@@ -115,17 +126,21 @@ class Objective:
             raise nearest("objective", statistic, STATISTICS)
         self.statistic = statistic
         self.directions = ["minimize"] * (2 if pareto else 1)
-        self.limits = self._checked_limits(overshoot=max_overshoot, violations=max_violations)
+        self.limits = self._checked_limits(
+            overshoot=max_overshoot, violations=max_violations, travel=max_travel, sensitivity=max_sensitivity
+        )
         self._find(controller)
         self.defaults, self.space = self._declared(start or {})
         self.first_trial = first_point(self.space, self.defaults)
         """The published or analytic settings, for `study.enqueue_trial`."""
+        if "sensitivity" in self.limits and self.controller({}).peak_sensitivity() is None:
+            raise InputError(f"{self.name} is not one linear loop, so it has no peak sensitivity; limit its travel")
 
     def _checked_limits(self, **given: float | None) -> dict[str, float]:
         limits = {name: finite_number(f"the limit on {name}", at) for name, at in given.items() if at is not None}
         for name, limit in limits.items():
-            if limit < 0:
-                raise InputError(f"the limit on {name} must be at least 0, not {limit:g}")
+            if limit < (least := int(name == "sensitivity")):  # No loop has any gain at high frequencies.
+                raise InputError(f"the limit on {name} must be at least {least}, not {limit:g}")
         if "overshoot" in limits:
             still = evaluate(controller_class("hold", self.task)(self.task), self.task, episodes=4, record=4)
             if not (np.abs(np.diff(still.trajectories.get("setpoint", [0.0]), axis=0)) > 0).any():
@@ -173,8 +188,7 @@ class Objective:
     def identity(self) -> dict[str, Any]:
         """All that a trial's value depends on. A study goes on only while this stays the same."""
         return {
-            "task": self.task.id,
-            "task fingerprint": fingerprint(self.task),
+            **task_identity(self.task),
             "controller": Path(self.name).name,
             "controller's code": self._code,
             "search space": {name: asdict(span) for name, span in self.space.items()},
@@ -191,14 +205,17 @@ class Objective:
         episodes, worst = episodes or self.episodes, DIVERGED * usual_cost(self.task)
         recorded = min(episodes, MAX_RECORDED) if "overshoot" in self.limits else 0
         task = self.task if split == "train" else make_task(self.task, split=split)
+        sensitivity = DIVERGED if "sensitivity" in self.limits else None
         try:
             with np.errstate(all="ignore"):
-                result = evaluate(self.controller(params), task, episodes=episodes, seed=seed, record=recorded)
+                controller = self.controller(params)
+                result = evaluate(controller, task, episodes=episodes, seed=seed, record=recorded)
+                peak = controller.peak_sensitivity() if sensitivity else None
             if not result.cost.max() < worst:
                 raise OverflowError(f"an episode costs {result.cost.max():.3g}")
         except (Exception, SystemExit) as error:
             why = f"{type(error).__name__}: {error}"[:500]
-            return Measures(worst, worst, DIVERGED, DIVERGED, DIVERGED if recorded else None, why)
+            return Measures(worst, worst, DIVERGED, DIVERGED, DIVERGED if recorded else None, why, sensitivity)
         cost, signals = float(result.cost.mean()), result.trajectories
         return Measures(
             cvar(result.cost) if self.statistic == "cvar" else cost,
@@ -206,6 +223,7 @@ class Objective:
             float(result.travel.mean()),
             float(result.violations.mean()),
             overshoot(signals["bed_temperature"], signals["setpoint"]) if recorded else None,
+            sensitivity=float(peak) if peak is not None and peak < DIVERGED else sensitivity,
         )
 
     def __call__(self, trial: BaseTrial, seed: int = 0) -> float | tuple[float, float]:

@@ -38,7 +38,9 @@ _PEER_POLL_SECONDS = 0.1
 
 
 class StudyDiffersError(InputError):
-    """The stored study is of another problem."""
+    """The stored study is of another problem, whose identity is `stored`."""
+
+    stored: dict[str, Any]
 
 
 class Problem(Protocol):
@@ -128,6 +130,12 @@ class Session:
     def measured(self) -> list[FrozenTrial]:
         """The completed trials that a command ran. Those from Optuna's `add_trial` have values that nobody checked."""
         return [trial for trial in self.trials(TrialState.COMPLETE) if _SEAT in trial.user_attrs]
+
+    def remarks(self) -> list[str]:
+        """A warning, if some completed trials are not among the `measured`."""
+        added = len(self.trials(TrialState.COMPLETE)) - len(self.measured())
+        remark = f"trials from `add_trial` ({added}) guide the sampler, but cannot win; `enqueue_trial` has one run"
+        return [remark] if added else []
 
     def _turn(self) -> contextlib.AbstractContextManager[None]:
         return self._plan.storage.lock(f"turn {self._plan.name}")
@@ -245,6 +253,8 @@ def _create_or_check(plan: Plan, store: BaseStorage) -> None:
     for key in {**identity, **stored}:
         if key not in ("format", "version") and stored.get(key) != (value := identity.get(key)):
             change = "" if isinstance(value, dict) and len(str(value)) > 80 else f" ({stored.get(key)}, now {value})"
-            raise StudyDiffersError(f"{where} differs in its {key}{change}; start another with --study NAME")
+            refusal = StudyDiffersError(f"{where} differs in its {key}{change}; start another with --study NAME")
+            refusal.stored = stored
+            raise refusal
     if empty:
         study.enqueue_trial(problem.first_trial)

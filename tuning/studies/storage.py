@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import os
 import re
+import sqlite3
 import tempfile
 import time
 from collections.abc import Iterator
@@ -126,12 +127,14 @@ class Database(Storage):
                 raise ValueError("part of a password would be taken for the host or the database")
         except (sqlalchemy.exc.ArgumentError, ValueError):
             raise InputError(f"the storage is no URL like {_URL_FORM}") from None
-        self._kind = url.get_backend_name()
+        self._kind, self._unnamed = url.get_backend_name(), False
         if self._kind == "sqlite":
             if url.database in (None, "", ":memory:"):
                 raise InputError("a study needs a SQLite file, as in sqlite:///studies.db")
             self.file = Path(str(url.database)).resolve()
-            url, self._shown = url.set(database=str(self.file)), f"sqlite:///{self.file}"
+            self._shown = f"sqlite:///{self.file}"
+            url = url.set(database=str(self.file).encode(errors="replace").decode())
+            self._unnamed = url.database != str(self.file)
         self._url = url.render_as_string(hide_password=False)
         self._secrets = [str(each) for each in (url.password, url.query.get("password")) if each]
 
@@ -142,6 +145,8 @@ class Database(Storage):
         return {**vars(self), "_engine": None, "_locker": None}
 
     def _options(self) -> dict[str, Any]:
+        if self._unnamed:  # A URL cannot hold a file name that is not UTF-8.
+            return {"creator": lambda: sqlite3.connect(str(self.file), BUSY_SECONDS, check_same_thread=False)}
         waits = {"sqlite": {"timeout": BUSY_SECONDS}, "postgresql": {"connect_timeout": CONNECT_SECONDS}}
         return {"connect_args": waits.get(self._kind, {})}
 

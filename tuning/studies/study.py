@@ -10,25 +10,28 @@ from pathlib import Path
 from typing import Any
 
 import optuna
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
 
 from baselines.controller import Controller
 from baselines.registry import shipped_controller
-from baselines.settings_file import SettingsFile
+from baselines.settings_file import SettingsFile, conditions, task_arguments
 from fbc_envs.errors import InputError, whole_number
 from fbc_envs.evaluation import evaluate
 from fbc_envs.files import PathLike
 from fbc_envs.registry import short_name
 from fbc_envs.task import Task
+from tuning.passwords import holds_password
 from tuning.studies import samplers
 from tuning.studies.objective import Measures, Objective, first_point
 from tuning.studies.session import FINISHED, Plan, Session, open_session
 from tuning.studies.storage import Storage, storage_at
 
-TRIALS = 100
+TRIALS, TRIALS_PER_SETTING = 100, 15
 MAX_TRIALS = 100_000
 MAX_NAME = 200
 VALIDATION_EPISODES = 100
+ROBUST_SENSITIVITY = 2.0
+"""The usual ceiling of a peak sensitivity. It ensures a gain margin of 2 and a phase margin of 29°."""
 EDGE = 0.01
 """A setting within this share of its range from an end is on the edge."""
 
@@ -52,6 +55,8 @@ class Tuned:
     warnings: list[str]
     controller: Controller
     settings_file: SettingsFile
+    peak_sensitivity: float | None = None
+    """Of a linear controller, on the nominal plant."""
 
 
 def file_stem(name: str) -> str:
@@ -60,26 +65,36 @@ def file_stem(name: str) -> str:
     return plain if plain == name else f"{plain}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
+def condition_labels(task: Task) -> list[str]:
+    """A task's faults, length and measured record as parts of a name, such as `stiction0.02`."""
+    given = conditions(task)
+    faults = given.pop("faults") if task.faults else {}
+    return [f"{name}{size:.12g}" for name, size in faults.items()] + [f"{name}{each}" for name, each in given.items()]
+
+
 def default_name(task: Task, controller: str, *variants: object) -> str:
     """A name that tells apart the studies that a user would want side by side."""
     plant = task.arguments["plant"]
     options = [value for key, value in task.options.items() if value != task.default_options[key]]
     on = plant and (Path(plant).stem if isinstance(plant, str | Path) else "plant")
-    parts = [short_name(task.id), controller.rpartition(":")[2], on, task.scenario, *options, *variants]
-    return "-".join(str(part) for part in parts if part)[:MAX_NAME]
+    parts = [short_name(task.id), controller.rpartition(":")[2], on, task.scenario, *options]
+    name = "-".join(str(part) for part in (*parts, *condition_labels(task), *variants) if part)
+    return "".join(letter if letter.isprintable() else "_" for letter in name)[:MAX_NAME]
 
 
 def located(name: str, storage: PathLike | None, out: PathLike) -> Storage:
     """Where a study of this name is kept."""
     if not 0 < len(name) <= MAX_NAME or not name.isprintable():
         raise InputError(f"a study's name is 1 to {MAX_NAME} printable characters")
+    if holds_password(name):
+        raise InputError("a study's name must hold no password; a database URL is the storage")
     return storage_at(Path(out, "studies", f"{file_stem(name)}.journal") if storage is None else storage)
 
 
 def tune(
     objective: Objective,
     *,
-    trials: int = TRIALS,
+    trials: int | None = None,
     sampler: str = "tpe",
     polish: int = 0,
     candidates: Sequence[Mapping[str, float]] = (),
@@ -93,10 +108,12 @@ def tune(
 ) -> Tuned:
     """Bring a study to `trials` finished trials in all, so that the same call resumes it.
 
+    By default that is 100, or 15 for each setting if that is more.
     The `candidates` are tried after the first trial, and up to the last `polish` trials go to a local optimiser.
     `storage` is a journal file or a database URL, by default a journal under `out`. `seed` seeds the sampler. `jobs`
     local processes do the work, or the Dask `scheduler`'s.
     """
+    trials = max(TRIALS, TRIALS_PER_SETTING * len(objective.space)) if trials is None else trials
     trials = whole_number("trials", trials, 1, MAX_TRIALS)
     polish, pareto = whole_number("polish", polish, 0, trials - 1), len(objective.directions) == 2
     if polish and (pareto or objective.limits):
@@ -128,7 +145,8 @@ def _polish(session: Session, objective: Objective, trials: int, polish: int) ->
             raise _Spent
         return trial
 
-    best = min(session.trials(TrialState.COMPLETE)[: trials - polish], key=samplers.merit)
+    sampled = {trial.number for trial in session.trials(*FINISHED)[: trials - polish]}
+    best = min((trial for trial in session.measured() if trial.number in sampled), key=samplers.merit)
     with contextlib.suppress(_Spent):
         samplers.polish(objective.space, best, polish, run)
 
@@ -142,7 +160,7 @@ def _measures(trial: FrozenTrial) -> Measures:
 
 
 def _winner(session: Session, objective: Objective, storage: str, method: dict[str, Any]) -> Tuned:
-    task, done = objective.task, session.trials(TrialState.COMPLETE)
+    task, done = objective.task, session.measured()
     sound = [trial for trial in done if _measures(trial).error is None]
     if not sound:
         raise InputError(f"every trial of {objective.name} failed, the first with {_measures(done[0]).error}")
@@ -153,6 +171,7 @@ def _winner(session: Session, objective: Objective, storage: str, method: dict[s
     edges = [name for name, span in objective.space.items() if _on_edge(samplers.place(span, best.params[name]))]
 
     warnings = [f"{name} = {best.params[name]:.4g} is on an edge of its search range" for name in edges]
+    warnings += session.remarks()
     if not feasible:
         warnings.append("no trial keeps the limits; this one comes nearest")
     if len(sound) < len(done):
@@ -160,11 +179,23 @@ def _winner(session: Session, objective: Objective, storage: str, method: dict[s
         warnings.append(f"{len(done) - len(sound)} of {len(done)} trials diverged, the first with {first}")
     if validation.error:
         warnings.append(f"the winner diverges on validation episodes: {validation.error}")
+    elif train.value < _measures(done[0]).value and not objective.limits:
+        first_value = objective.measure(done[0].params, "validation", VALIDATION_EPISODES).value
+        if first_value < validation.value:
+            warnings.append(
+                f"the winner overfits: on validation episodes it has {validation.value:.6g}, and the first trial "
+                f"{first_value:.6g}; give more --episodes"
+            )
     if not math.isclose(again := objective.measure(best.params).value, train.value, rel_tol=1e-6):
         warnings.append(f"the winner's {train.value:.6g} is now {again:.6g}: the controller is random, or has changed")
 
-    front = session.study.best_trials if len(objective.directions) == 2 else []
     controller, identity = objective.controller(best.params), objective.identity()
+    peak = controller.peak_sensitivity()
+    if peak is not None and peak > ROBUST_SENSITIVITY and "sensitivity" not in objective.limits:
+        warnings.append(
+            f"the winner's peak sensitivity is {peak:.3g}, so a small error in the model may make it oscillate; "
+            f"--max-sensitivity {ROBUST_SENSITIVITY:g} keeps the usual margin"
+        )
     record = {
         **method,
         **{key: identity[key] for key in ("episodes", "objective", "limits")},
@@ -181,20 +212,29 @@ def _winner(session: Session, objective: Objective, storage: str, method: dict[s
     return Tuned(
         study=session.study,
         storage=storage,
-        trials=len(done),
+        trials=len(session.trials(*FINISHED)),
         params=dict(best.params),
         train=train,
         validation=validation,
         score=validation.cost / float(reference.cost.mean()),
         feasible=feasible,
-        front=[
-            {"trial": trial.number, "cost": trial.values[0], "travel": trial.values[1], "params": trial.params}
-            for trial in sorted(front, key=lambda trial: trial.values)
-        ],
+        front=_front(done) if len(objective.directions) == 2 else [],
         warnings=warnings,
         controller=controller,
-        settings_file=SettingsFile(task.id, objective.name, controller.settings, steps, record),
+        settings_file=SettingsFile(task.id, objective.name, controller.settings, steps, record, task_arguments(task)),
+        peak_sensitivity=peak,
     )
+
+
+def _front(done: list[FrozenTrial]) -> list[dict[str, Any]]:
+    front: list[FrozenTrial] = []
+    for trial in sorted((each for each in done if samplers.merit(each)[0] == 0), key=lambda each: each.values):
+        if not front or trial.values[1] < front[-1].values[1] or trial.values == front[-1].values:
+            front.append(trial)
+    return [
+        {"trial": trial.number, "cost": trial.values[0], "travel": trial.values[1], "params": trial.params}
+        for trial in front
+    ]
 
 
 def _on_edge(place: float) -> bool:

@@ -16,7 +16,7 @@ TASK = fbc_envs.make_task("BoilerServo")
 
 def picking(column, wiring):
     """An actor whose action is one of its inputs."""
-    width = len(TASK.observations) * wiring.frames
+    width = len(TASK.observations) * (wiring.frames + 2 * wiring.memory)
     network = Network(
         np.zeros(width), np.ones(width), 10.0, [np.eye(width)[:, [column]]], [np.zeros(1)], "relu", "clip"
     )
@@ -36,6 +36,38 @@ def test_without_a_base_the_bound_scales_the_action():
     assert action.item() == 0.125
 
 
+def test_its_memory_of_a_step_fades_at_each_time_scale_and_ends_with_the_episode(tmp_path):
+    width = len(TASK.observations)
+    for column, scale in ((width, 8), (3 * width, 32)):
+        path = picking(column, Wiring(repeat=2, memory=2)).save(tmp_path / "actor.npz")
+        actor, state = baselines.make(path, TASK), None
+        for step in range(11):
+            action, state = actor.predict(np.full(width, 0.5 if step else 0.0), state)
+        assert action.item() == pytest.approx(0.5 * (1 - 1 / scale) ** 10, rel=1e-5)
+        assert actor.predict(np.zeros(width), state, [True])[0].item() == 0
+
+
+def test_only_an_actor_with_memory_needs_version_2(tmp_path):
+    for memory, version in ((0, 1), (1, 2)):
+        with np.load(picking(0, Wiring(memory=memory)).save(tmp_path / "actor.npz")) as stored:
+            header = json.loads(stored["header"].tobytes())
+        assert (header["version"], "memory" in header["wiring"]) == (version, bool(memory))
+
+
+@pytest.mark.parametrize(
+    ("training", "steps"),
+    [
+        ({"note": "mine", "steps": np.int64(5)}, 5),
+        ({"steps": "many", "seed": [1], "hyper": 3, "curve": {"points": [[1]], "classical": "pi"}}, None),
+    ],
+)
+def test_a_hand_written_training_record_gives_only_what_is_sound(training, steps, tmp_path):
+    actor = picking(0, Wiring())
+    actor.training = training
+    read = baselines.make(actor.save(tmp_path / "actor.npz"), TASK)
+    assert (read.steps_spent, read.seed, read.hyper, read.curve) == (steps, None, {}, None)
+
+
 class Bomb:
     def __reduce__(self):
         return pytest.fail, ("a pickle was run",)
@@ -44,7 +76,7 @@ class Bomb:
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda arrays, header: header.update(version=2), "upgrade fbc-envs"),
+        (lambda arrays, header: header.update(version=3), "upgrade fbc-envs"),
         (lambda arrays, header: header.update(task="fbc/SolarBedServo-v0"), "was trained on"),
         (lambda arrays, header: header["wiring"].update(base="evil.py:Class"), "unknown controller"),
         (lambda arrays, header: arrays.pop("bias0"), "damaged"),
@@ -64,13 +96,13 @@ def test_a_file_that_does_not_fit_is_refused(change, message, tmp_path):
 
 
 @pytest.mark.parametrize("task_id", fbc_envs.task_ids())
-def test_shipped_actors_were_trained_on_todays_task_with_three_seeds(task_id):
+def test_shipped_actors_were_trained_on_todays_task_with_three_seeds_or_more(task_id):
     task = fbc_envs.make_task(task_id)
     names = [name for name in baselines.controllers(task) if name in LEARNERS]
     assert {"ppo", "residual-ppo"} <= set(names)
     for name in names:
         actors = shipped_actors(name, task)
-        assert list(actors) == [0, 1, 2]
+        assert list(actors)[:3] == [0, 1, 2]
         assert {actor.training["fingerprint"] for actor in actors.values()} == {fingerprint(task)}
 
 

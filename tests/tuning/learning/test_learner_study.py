@@ -31,7 +31,17 @@ def test_a_learner_that_diverges_gets_a_finite_value(monkeypatch):
     def diverge(*arguments, **options):
         raise ValueError("Expected parameter loc to satisfy the constraint Real()")
 
-    monkeypatch.setattr("tuning.learning.learner_study.train", diverge)
+    monkeypatch.setattr("tuning.learning.learner_study.carry_out", diverge)
     study = optuna.create_study()
     study.optimize(LearnerObjective("SolarBedServo", "ppo"), n_trials=2)
     assert 1e9 < study.best_value < float("inf")
+
+
+def test_a_study_of_the_first_release_goes_on_with_its_space_and_base(tmp_path, monkeypatch):
+    monkeypatch.setattr("tuning.learning.training.VALIDATIONS", 1)
+    objective = LearnerObjective("SolarBedClouds", "residual-ppo", steps=256, start=TINY)
+    tune_learner(objective._as_released(), trials=1, out=tmp_path)
+    study = tune_learner(objective, trials=2, out=tmp_path).study
+    assert len(study.trials) == 2 and "base" not in study.user_attrs["fbc"]
+    with pytest.raises(ValueError, match="differs in its"):
+        tune_learner(LearnerObjective("SolarBedClouds", "residual-ppo", steps=512, start=TINY), out=tmp_path)

@@ -1,15 +1,22 @@
+import dataclasses
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
 pytest.importorskip("stable_baselines3")
+import torch
+
 import baselines
 import fbc_envs
 from baselines.learned.actor import Actor
 from baselines.learned.wiring import PolicyWrapper, Wiring
+from fbc_envs.errors import InputWarning
 from tuning.learning.learner import Learner
 from tuning.learning.learner_env import LearnerEnv
 from tuning.learning.recipes import Recipe
-from tuning.learning.training import train
+from tuning.learning.rival import Rival
+from tuning.learning.training import Run, carry_out, train
 
 TASK = fbc_envs.make_task("SolarBedClouds")
 SMALL = {"steps": 2000, "envs": 8, "rollout": 8, "batch": 32, "repeat": 1, "frames": 1, "epochs": 1}
@@ -27,7 +34,7 @@ def test_the_exported_actor_acts_as_sb3_does(algo, relu, depth, tmp_path):
 
 
 def test_the_learner_sees_what_its_exported_actor_will():
-    wiring = Wiring(repeat=3, frames=2, base="pi", bound=0.1)
+    wiring = Wiring(repeat=3, frames=2, base="pi", bound=0.1, memory=2)
     recipe = Recipe(envs=1, repeat=3, frames=2, compression=0)
     network = Learner(TASK, "ppo", recipe, wiring, 0).network()
     network.weights[-1][:] *= 100
@@ -59,8 +66,11 @@ def test_ppo_learns_to_cost_under_half_of_holding_still():
     assert learned.cost.mean() < 0.01 * still.cost.mean()
 
 
-def test_a_seed_gives_the_same_actor_and_another_seed_another():
-    first, again, other = (train(TASK, seed=seed, hyper=SMALL).network.weights[0] for seed in (0, 0, 1))
+def test_a_seed_gives_the_same_actor_beside_other_runs_and_another_seed_another():
+    with ThreadPoolExecutor(3) as threads:  # as on a Dask worker
+        first, again, other = threads.map(
+            lambda seed: train(TASK, seed=seed, hyper=SMALL).network.weights[0], (0, 0, 1)
+        )
     assert np.array_equal(first, again) and not np.allclose(first, other)
 
 
@@ -90,9 +100,44 @@ def test_an_interrupted_run_goes_on_from_its_checkpoint(algo, tmp_path):
         ({"algo": "ppo2"}, "did you mean 'ppo'"),
         ({"hyper": {"gama": 0.9}}, "did you mean 'gamma'"),
         ({"hyper": {"gamma": 2}}, "gamma must be"),
+        ({"algo": "residual-ppo", "hyper": {"clone": 4}}, "clone is for"),
         ({"steps": 0}, "steps must be"),
     ],
 )
 def test_a_mistake_is_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         train(TASK, **arguments)
+
+
+@pytest.mark.parametrize("algo", ["ppo", "sac"])
+def test_a_clone_starts_within_twice_its_teachers_cost_and_says_so(algo, monkeypatch):
+    monkeypatch.setattr("tuning.learning.training.VALIDATIONS", 1)
+    teacher = Rival("pi", {"kp": 1e-4, "ti": 2500.0}, 7)
+    recipe = Recipe(**SMALL | {"steps": 8, "learning_rate": 1e-9}, clone=12, memory=2, log_std=-3)
+    actor = carry_out(Run(TASK, algo, 0, recipe, teacher), None, None)
+    assert actor.curve["points"][0][1] < 2 * actor.curve["classical_cost"]
+    unschooled = carry_out(Run(TASK, algo, 0, dataclasses.replace(recipe, clone=0), teacher), None, None)
+    assert unschooled.curve["points"][0][1] > 10 * actor.curve["classical_cost"]
+    assert actor.training["cloned_from"] == "pi" and actor.steps_spent == actor.training["steps"] + 12 * 600 + 7
+
+
+def test_a_fault_too_rare_for_the_fingerprint_has_a_checkpoint_of_its_own():
+    tasks = [fbc_envs.make_task(TASK, faults={"dropout": size}) for size in (1e-9, 2e-9)]
+    assert len({Run(task, "ppo", 0, Recipe(), Rival("pi", {}, 0)).checkpoint("") for task in tasks}) == 2
+
+
+def test_only_the_first_releases_checkpoint_goes_on_by_its_recipe(tmp_path, monkeypatch):
+    monkeypatch.setattr("tuning.learning.training.VALIDATIONS", 1)
+    monkeypatch.setattr("tuning.learning.training.searched", lambda *_: ({}, 0))
+    monkeypatch.setattr("tuning.learning.recipes.searched", lambda *_: ({}, 0))
+    hyper = SMALL | {"steps": 64}
+    train(TASK, hyper=hyper, folder=tmp_path)
+    (path,) = tmp_path.iterdir()
+    monkeypatch.setattr("tuning.learning.recipes.searched", lambda *_: ({"gamma": 0.5}, 0))
+    assert train(TASK, hyper=hyper, folder=tmp_path).hyper["gamma"] == 0.5
+    state = torch.load(path, weights_only=True)
+    del state["progress"]["run"]
+    (tmp_path / "old").mkdir()
+    torch.save(state, tmp_path / "old" / path.name)
+    with pytest.warns(InputWarning, match="earlier release"):
+        assert train(TASK, hyper=hyper, folder=tmp_path / "old").hyper["gamma"] == 0.9

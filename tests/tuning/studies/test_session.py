@@ -9,6 +9,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -18,6 +19,7 @@ import pytest
 from optuna.trial import TrialState
 
 from tuning import Objective, tune
+from tuning.studies.session import Plan, open_session
 from tuning.studies.storage import storage_at
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -203,6 +205,30 @@ def test_studies_that_start_together_create_the_tables_and_the_first_trial_once(
         totals = list(pool.map(lambda _: tune(objective, trials=16, study="s", storage=storage).trials, range(4)))
     assert totals == [16] * 4
     assert_whole(storage)
+
+
+def test_twenty_commands_on_one_study_hold_a_few_connections_each(postgres):
+    import psycopg
+
+    counts = []
+
+    def count():
+        with psycopg.connect(postgres) as connection:
+            query = "SELECT count(*) - 1 FROM pg_stat_activity WHERE datname = current_database()"
+            counts.append(connection.execute(query).fetchone()[0])
+
+    objective, seated = Objective("SolarBedServo", "pi", episodes=1), threading.Barrier(20, count, timeout=180)
+
+    def command(_):
+        with open_session(Plan(objective, storage_at(postgres), "s", "random", 0), lambda done: None) as session:
+            seated.wait()
+            session.fill(16)
+            seated.wait()
+
+    with ThreadPoolExecutor(20) as pool:
+        list(pool.map(command, range(20)))
+    assert 20 <= min(counts) <= max(counts) <= 60
+    assert_whole(postgres)
 
 
 def test_a_wrong_password_is_an_error_that_does_not_show_it(fbc, postgres):

@@ -1,5 +1,6 @@
 import socket
 import sqlite3
+import sys
 import threading
 import traceback
 
@@ -87,3 +88,32 @@ def test_a_silent_database_is_given_up(monkeypatch):
     monkeypatch.setattr("tuning.studies.storage.CONNECT_SECONDS", 2)
     with socket.create_server(("127.0.0.1", 0)) as silent, pytest.raises(InputError, match="timeout"):
         run(f"postgresql://me@127.0.0.1:{silent.getsockname()[1]}/db")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on a file's size")
+def test_a_journal_that_cannot_grow_is_named_and_goes_on_once_it_can(tmp_path):
+    import resource
+
+    journal, limits = tmp_path / "a.journal", resource.getrlimit(resource.RLIMIT_FSIZE)
+    before = run(journal).study.trials
+    resource.setrlimit(resource.RLIMIT_FSIZE, (journal.stat().st_size + 700, limits[1]))
+    try:
+        with pytest.raises(InputError, match=r"cannot write .*a\.journal: File too large"):
+            run(journal, 6)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    after = run(journal, 6).study.trials
+    assert after[:3] == before and [trial.state.name for trial in after] == ["COMPLETE"] * 6
+
+
+@pytest.mark.parametrize("sampler", ["tpe", "cmaes"])
+def test_added_trials_count_but_their_unchecked_values_do_not_win(tmp_path, sampler):
+    objective = Objective("SolarBedServo", "pi", episodes=1)
+    study = run(tmp_path / "a.journal").study
+    first = study.trials[0]
+    for names in (["kp", "ti"], ["kp"]):
+        params, spans = ({name: each[name] for name in names} for each in (first.params, first.distributions))
+        study.add_trial(optuna.trial.create_trial(params=params, distributions=spans, value=0.0))
+    tuned = tune(objective, trials=16, polish=2, sampler=sampler, study="s", storage=tmp_path / "a.journal")
+    assert tuned.trials == len(tuned.study.trials) == 16 and any("add_trial" in each for each in tuned.warnings)
+    assert tuned.train.cost == objective.measure(tuned.params).cost <= first.value
