@@ -137,7 +137,7 @@ def _yardstick(task: Task, records: Sequence[ResultRecord], board: Board, anchor
         beside = _on_split(source, split).get(anchor.controller)
         if found and beside:
             ratio = found.costs.mean() / beside.costs[:, : len(found.cost[0])].mean()
-            label = found.settings.get("label", task.optimum_label)
+            label = str(found.settings.get("label", task.optimum_label))
             return Mark(float(ratio * anchor.costs.mean()), found.settings.get("kind"), label)
     return None
 

@@ -57,7 +57,7 @@ def command(
     from fbc_cli.pages.report import write_stress_report
     from leaderboards import summary
     from leaderboards.lineup import entries
-    from leaderboards.stress import EPISODES, faulty_tasks, stress_entry
+    from leaderboards.stress import EPISODES, Stress, faulty_tasks, stress_entry
     from tuning.workers import run_jobs
 
     sizes = assignments("--fault", fault)
@@ -69,7 +69,7 @@ def command(
         field = entries(chosen, controller or [], policy or [], normalization or [], wrapper)
         for entry in field:  # A bad fault is refused before anything runs.
             faulty_tasks(entry.task, sizes)
-        results, failures = {entry.task: [] for entry in field}, []
+        results, failures = {entry.task: list[Stress]() for entry in field}, []
         advance(0, len(field))
         try:
             for done, (entry, (tested, failed)) in enumerate(run_jobs(run, field, jobs=min(jobs, len(field))), 1):
