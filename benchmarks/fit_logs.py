@@ -20,7 +20,7 @@ KINDS = (
     *("set-point steps", "feedback alone", "integrating", "oscillating"),
 )
 MESSY_KINDS = (
-    *("coarse sensor", "logged on change"),
+    *("coarse sensor", "logged on change", "slow sensor", "noisy input"),
     *("saturated sensor", "saturated actuator", "outliers", "short", "nonlinear gain", "backlash"),
     *("negative gain", "tiny units", "huge units", "four lags", "filtered noise", "heavy noise", "lost rows"),
     *("cyclic disturbance", "long dead time", "inverse response", "lead", "runaway", "no effect", "thermostat"),
@@ -157,8 +157,10 @@ def spoilt(
         log.loc[rows, "y"] += effect * random.choice([-30, -1, 0.3, 3], len(rows))
     elif kind == "lost rows":
         log = log[(random.random(len(log)) > 0.3) | (log["u"].diff() != 0)]
-    elif kind == "feedback, noisy input":
-        log["u"] += random.normal(0, 0.2 * log["u"].std(), len(log))
+    elif kind == "slow sensor":
+        log["y"] = log["y"].where(log.index % random.integers(2, 6) == 0).ffill()
+    elif kind in ("noisy input", "feedback, noisy input"):
+        log["u"] += random.normal(0, random.uniform(0.02, 0.2) * log["u"].std(), len(log))
     elif kind == "feedback, slow log":
         log = log[::5]
     elif kind == "feedback, input early":

@@ -20,10 +20,10 @@ MODEL_FIELDS = ("gain", "t1", "t2", "t3", "dead_time")
 # How a file without `trusted` in its source says that its fit failed.
 _FAILED = ("The fit is poor", "The input barely moves")
 STAND_INS = {
-    "integrating": "The logged plant is integrating, and the plant file holds a stand-in for it: a long lag of the "
+    "integrating": "The plant was fitted as integrating, and the plant file holds a stand-in for it: a long lag of the "
     "same slope, which settles where the plant would not.",
-    "oscillating": "The logged plant is oscillating, and the plant file holds a stand-in for it: two equal lags, which "
-    "do not ring. Settings tuned on the file can be unstable on the plant.",
+    "oscillating": "The plant was fitted as oscillating, and the plant file holds a stand-in for it: two equal lags, "
+    "which do not ring. Settings tuned on the file can be unstable on the plant.",
 }
 
 

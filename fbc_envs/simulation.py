@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fbc_envs.errors import InputError
+from fbc_envs.errors import InputError, InputWarning
 from fbc_envs.parameters import finite_number
 from fbc_envs.registry import make_plant
 from fbc_envs.runtime.records import Array
@@ -15,7 +15,7 @@ MAX_SAMPLES = 2_000_000
 MAX_SECONDS = 1e7
 
 
-class ModelRangeWarning(UserWarning):
+class ModelRangeWarning(InputWarning):
     """A simulation left the range in which its model holds."""
 
 

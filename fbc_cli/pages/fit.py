@@ -54,7 +54,7 @@ def model_verdict(fit: Fit) -> str:
     feedback = " The log was made under feedback." * fit.under_feedback
     return (
         f"Fit: {fit.fit_percent:.1f} % over {len(fit.log.time):,} rows, starting from {start}{drift}. "
-        f"The plant {_SHAPES[fit.shape][0]}.{feedback}"
+        f"The {'plant' if fit.trusted else 'model'} {_SHAPES[fit.shape][0]}.{feedback}"
     )
 
 
@@ -88,13 +88,13 @@ def _pid_table(fit: Fit) -> Table:
     gain = f"{_unit(fit.log, 'input')} per {_unit(fit.log, 'output')}"
     dials = {
         "kp": ("kp", gain),
-        "proportional_band": ("  as proportional band", _unit(fit.log, "output")),
-        "proportional_band_percent": ("  as proportional band", "% of span"),
+        "proportional_band": ("kp as proportional band", _unit(fit.log, "output")),
+        "proportional_band_percent": ("kp as proportional band", "% of span"),
         "ti": ("ti", "s"),
-        "ti_minutes": ("  in minutes", "min"),
-        "repeats_per_minute": ("  as reset rate", "repeats per min"),
+        "ti_minutes": ("ti", "min"),
+        "repeats_per_minute": ("ti as reset rate", "repeats per min"),
         "td": ("td", "s"),
-        "td_minutes": ("  in minutes", "min"),
+        "td_minutes": ("td", "min"),
         "ki": ("ki", f"{gain} per s"),
         "kd": ("kd", f"{gain} × s"),
     }
@@ -145,7 +145,7 @@ def write_fit_page(path: PathLike, fit: Fit) -> Path:
     lesser = warned([each for each in fit.warnings if each not in fit.doubts])
     model, settings = ([table, *remarks] for table, remarks in fit_tables(fit))
     sections = [
-        Section("Trusted" if fit.trusted else "Not trusted", [*fit_verdict(fit), *lesser]),
+        Section("Verdict", [*fit_verdict(fit), *lesser]),
         Section("Model", [model_verdict(fit), fit_chart(fit), *model, " ".join(fit.notes)]),
         Section("Settings", settings),
     ]

@@ -16,6 +16,7 @@ from fbc_logs.fitting.record import Record
 
 _ORDER = 3  # past samples in the controller's law
 _SKEW = 2  # rows by which a logger may write the input too early
+_LEAST_MOVES = 6  # fewer are a step test, in which any pattern is an accident
 _CHANCE = 1e-4
 _FOLLOWED = 0.5  # of the output's variance
 
@@ -36,6 +37,8 @@ def find_feedback(record: Record, setpoint: Array | None) -> Feedback | None:
         return [signal[rows - lag] - signal[rows - lag - 1] for lag in lags]
 
     moves, *own = changes(held, range(_ORDER + 1))
+    if np.count_nonzero(moves) < _LEAST_MOVES:
+        return None
     own += [np.ones(len(rows)), *([] if setpoint is None else [setpoint[rows], *changes(setpoint, range(2))])]
     answer = [output[rows], *changes(output, range(_ORDER + 1))]
     # A set-point step kicks the input far beyond anything that the law explains.
@@ -43,7 +46,10 @@ def find_feedback(record: Record, setpoint: Array | None) -> Feedback | None:
     for _ in range(3):
         unexplained = _residual(moves, own + answer, calm)
         calm = np.abs(unexplained) <= 9 * np.median(np.abs(unexplained)) + 1e-9 * np.ptp(held)
-    kicks = np.where(~calm & (np.abs(unexplained) > 0.03 * np.ptp(held)), moves, 0.0)
+    # The least step of a coarse input is no kick, unless the input is only switched on and off.
+    least = np.abs(moves[moves != 0]).min(initial=np.ptp(held))
+    large = 1.5 * least if np.ptp(held) > 1.5 * least else 0.0
+    kicks = np.where(~calm & (np.abs(unexplained) > 0.03 * np.ptp(held)) & (np.abs(moves) > large), moves, 0.0)
     if not any(_explained(moves, own, answer, where)[1] < _CHANCE for where in (calm, everywhere)):
         early = _explained(moves, own + answer, changes(output, range(-_SKEW, 0)), calm)[0]
         if np.mean(moves != 0) < 0.5 or early < 0.5:

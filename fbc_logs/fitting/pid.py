@@ -97,6 +97,8 @@ def _rule(model: Model, lambda_: float) -> tuple[float, float, float]:
 
 def peak_sensitivity(pid: Pid, models: Sequence[Model]) -> float:
     """The largest |1 / (1 + loop gain)|, with the hold as half a period of delay; infinite for an unstable loop."""
+    if any(pid.kp * each.rate <= 0 for each in models):
+        return math.inf
     slowest = max(pid.ti, 1 / abs(pid.kp * models[0].rate))
     s = 1j * np.geomspace(1e-3 / slowest, math.pi / pid.period, 700)
     back = np.exp(-s * pid.period)

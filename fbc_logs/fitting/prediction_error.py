@@ -236,7 +236,7 @@ def refine(start: Trial, fixed: Sequence[int] = (), steps: int = 30) -> Trial:
         tuple(edge[places] for edge in start.bounds),
         ftol=tolerance,
         xtol=1e-6,
-        gtol=None,
+        gtol=1e-13,
         max_nfev=steps,
     )
     return trial(found.x)

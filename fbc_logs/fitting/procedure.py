@@ -16,7 +16,7 @@ from fbc_envs.plants.boiler import BoilerParameters
 from fbc_logs.fitting.dynamics import Model, Moves
 from fbc_logs.fitting.feedback import find_feedback
 from fbc_logs.fitting.pid import advise, peak_sensitivity
-from fbc_logs.fitting.record import Record, frozen, spikes
+from fbc_logs.fitting.record import Record, frozen, spikes, stale
 from fbc_logs.fitting.reported import best_simulator, figures, fit_percent, simulated, standard_errors
 from fbc_logs.fitting.result import Fit
 from fbc_logs.fitting.search import identify
@@ -98,12 +98,8 @@ def fit_log(
     # Differences leave out the slow part of the residual, which is misfit and drift rather than noise.
     noise = float(np.diff(residual).std()) / math.sqrt(2)
     local = local_models(found)
-    advice = advise(
-        found.best.model,
-        [model, *found.possible, *local],
-        log.period,
-        blur=10 * noise / abs(found.best.model.rate * (most - least)),
-    )
+    blur = 10 * noise / abs(found.best.model.rate * (most - least))
+    advice = advise(found.best.model, [model, *found.possible, *local], record.period, blur)
     percent = fit_percent(residual, record.output)
     reasons = (*filter(None, [log.unit_doubt]), *doubts(found, local, feedback, advice, percent))
 
@@ -175,10 +171,12 @@ def _scored(log: Log) -> tuple[NDArray[np.intp], list[str]]:
     """The rows whose output is fitted, and what was wrong with the others."""
     output = log.signals["output"]
     rows, faults = np.flatnonzero(output.logged), []
-    for failed, fault in (
-        (spikes, "far from its neighbours"),
-        (frozen, "which stays fixed as a stuck or saturated sensor's would"),
-    ):
+    tests = {
+        stale: "which repeats the last, as does that of a sensor slower than its logger",
+        spikes: "far from its neighbours",
+        frozen: "which stays fixed, as does that of a stuck or saturated sensor",
+    }
+    for failed, fault in tests.items():
         bad = failed(output.values[rows])
         if bad.any() and np.ptp(output.values[rows[~bad]]) > 0:
             first = rows[bad][0]

@@ -9,6 +9,7 @@ from scipy.ndimage import median_filter
 
 from fbc_envs.runtime.records import Array
 from fbc_logs.fitting.dynamics import Moves
+from fbc_logs.reading.limits import MIN_ROWS
 
 _SPIKE = 8.0  # times the usual change from one row to the next
 _NEIGHBOURS = 7
@@ -73,7 +74,7 @@ class Record:
         if len(self.time) <= rows:
             return self
         firsts = [*range(0, len(self.time) - rows, rows // 8), len(self.time) - rows]
-        first = max(firsts, key=lambda row: float(self.held[row : row + 3 * rows // 4].var()))
+        first = max(firsts, key=lambda row: sum(self.held[row : row + size].var() for size in (3 * rows // 4, rows)))
         time = self.time[first : first + rows]
         inputs = []
         for each in self.inputs:
@@ -95,6 +96,15 @@ def spikes(output: Array) -> NDArray[np.bool_]:
     # The changes that are not zero tell the noise of a coarse sensor too.
     usual = np.maximum(median_filter(changes, 3 * _NEIGHBOURS, mode="mirror"), np.median(changes[changes > 0]))
     return np.abs(output - median_filter(output, _NEIGHBOURS, mode="mirror")) > _SPIKE * usual
+
+
+def stale(output: Array) -> NDArray[np.bool_]:
+    """The rows that only repeat the last reading of a sensor that is slower than the logger, but not coarse."""
+    changes = np.abs(np.diff(output, prepend=np.inf))
+    fresh = np.flatnonzero(changes)
+    if len(fresh) < MIN_ROWS or np.median(np.diff(fresh)) < 2:
+        return np.zeros(len(output), dtype=np.bool_)
+    return (changes == 0) & (np.median(changes[fresh]) > 3 * changes[fresh].min())
 
 
 def frozen(output: Array) -> NDArray[np.bool_]:

@@ -5,13 +5,15 @@ from itertools import pairwise
 
 import numpy as np
 
+from fbc_envs.runtime.records import Array
 from fbc_logs.fitting.dynamics import Model, Moves
 from fbc_logs.fitting.feedback import Feedback
 from fbc_logs.fitting.pid import SENSITIVITY_LIMIT, Advice
 from fbc_logs.fitting.prediction_error import solved
 from fbc_logs.fitting.search import Identified
 
-POOR_FIT = 50.0  # %
+# In %. A controller keeps a disturbance out of the output but not out of the residual, so the same fit scores less.
+_POOR_FIT, _POOR_FIT_UNDER_FEEDBACK = 50.0, 20.0
 _LEAST_EVIDENCE = 36.0  # in deviance: six standard errors
 _MOST_SPREAD = 4.0  # the largest possible rate over the smallest
 _MOST_DETUNING = 3.0
@@ -28,15 +30,22 @@ def local_models(found: Identified) -> list[Model]:
         return []
     levels = np.append(0.0, moves.values)
     steps, edges = np.diff(levels), np.linspace(levels.min(), levels.max(), 4)
+    # An input that moves all the time may be a noisy reading, so only its large moves are compared.
+    large = np.abs(steps) > 8 * np.median(np.abs(np.diff(best.record.held)))
+    small, steps = steps * ~large, steps * large
     effort = np.cumsum(steps**2) - steps**2 / 2
     splits = (
-        [np.diff(np.clip(levels, low, high)) for low, high in pairwise(edges)],
+        [large * np.diff(np.clip(levels, low, high)) for low, high in pairwise(edges)],
         [np.maximum(steps, 0), np.minimum(steps, 0)],
         [steps * (effort < effort[-1] / 2), steps * (effort >= effort[-1] / 2)],
     )
-    known, models = best.terms()[:-1], []
+
+    def response(part: Array) -> Array:
+        return dynamics.response(Moves(moves.time, np.cumsum(part)), best.record.time)
+
+    known, models = [*best.terms()[:-1], response(small)], []
     for split in splits:
-        parts = [dynamics.response(Moves(moves.time, np.cumsum(part)), best.record.time) for part in split]
+        parts = [response(part) for part in split]
         rates, errors = (each[len(known) :] for each in solved(best.regress(known + parts)[0]))
         if np.isfinite(errors).all():
             clear = np.abs(rates - rate) > 3 * errors * best.noise * found.caution**0.5
@@ -59,7 +68,7 @@ def doubts(
             "The input barely moves the output, so the fit is poor: a disturbance alone explains nearly as much. "
             f"{_STEP_TEST}, large enough to stand out."
         )
-    if percent < POOR_FIT:
+    if percent < (_POOR_FIT_UNDER_FEEDBACK if feedback else _POOR_FIT):
         yield (
             f"The fit is poor: {percent:.0f} %. Something besides the input moves the output, or the plant is far from "
             "linear. If that something is logged, name it with --disturbance."

@@ -28,7 +28,8 @@ _TO_PYTHON = {"point": str.maketrans("", "", ",' "), "comma": str.maketrans(",",
 _CLOCK = r"\d{1,4}:\d\d(?::\d\d?)?(?:[.,:]\d+)?(?: ?[AaPp]\.?[Mm]\.?)? ?(?:[A-Z]{1,4})?(?:[+-][\d:]+)?"
 _DATE = (
     r"(?:[A-Za-z]{3,9},? )?(?:\d{1,4}[-/.年] ?\d\d?[-/.月] ?\d{1,4}[日.]?"
-    r"|\d\d?[-/. ]*[^\W\d]{3,9}[-/., ]*\d{2,4}|[^\W\d]{3,9}\.? +\d\d?(?:,? \d{4})?|\d{8})"
+    r"|\d\d?[-/. ]*[^\W\d]{3,9}[-/., ]*\d{2,4}|\d{8}"
+    r"|(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.? +\d\d?(?:,? \d{4})?)"
 )
 _STAMP = re.compile(rf"{_DATE}(?:(?:,? +|[T_:-])(?:{_CLOCK}(?: \d{{4}})?|\d{{6}}Z?))?|{_CLOCK}")
 

@@ -41,7 +41,7 @@ def test_an_untrusted_fit_says_so_first_and_its_plant_file_repeats_it(fbc):
     np.savetxt("deaf.csv", rows, delimiter=",", header="time,u,y")
     assert fbc("fit", "deaf.csv").out.startswith("NOT TRUSTED")
     page = Path("fbc-results/deaf-fit.html").read_text("utf-8")
-    assert page.index("Not trusted</h2>") < page.index("Model</h2>")
+    assert page.index("<p>NOT TRUSTED") < page.index("Model</h2>")
     assert "not trusted" in read_site("fbc-results/deaf-plant.json")[1].warning
 
 

@@ -43,7 +43,7 @@ def test_feedback_alone_is_named_with_the_test_to_run(kind):
 
 def test_a_set_point_that_moves_without_a_kick_counts_once_it_is_named():
     plant, ticks = LOGS["Plant"]([2.0], [600.0, 70.0, 1.0], 10.0), np.arange(6000)
-    setpoint = LOGS["lagged"](20.0 * (ticks // 1200 % 2), 20.0)
+    setpoint = np.interp(ticks, np.arange(0, 6000, 300), np.tile([0, 0, 20, 20], 5))
     noise = np.random.default_rng(0).normal(0, 0.2, len(ticks))
     moves, output = LOGS["closed_loop"](plant, setpoint, noise, 0.6, 60.0, "set-point steps", 1.0)
     log = pd.DataFrame({"time": ticks / 2, "u": moves, "y": output, "sp": setpoint})[::4]

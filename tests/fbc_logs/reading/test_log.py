@@ -161,6 +161,10 @@ def test_names_survive_a_legacy_code_page_which_is_named(read, encoding, name):
     assert encoding in log.notes[0]
 
 
+def test_a_name_with_a_number_is_not_taken_for_a_date(read):
+    assert_clean(read("\n".join(["Time,Heater 1,Sensor 2", *BODY]), input="heater 1", output="sensor 2"))
+
+
 def test_on_and_off_are_one_and_zero(read):
     log = read(CLEAN.replace(",15.0,", ",OFF,").replace(",15.5,", ",On,"))
     np.testing.assert_array_equal(log.signals["input"].values, FUEL > 15)
