@@ -2,16 +2,14 @@
 
 import contextlib
 import json
-import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from fbc_envs.errors import InputError, InputWarning
-from fbc_envs.evaluation import fingerprint
+from fbc_envs.errors import InputError
 from fbc_envs.files import PathLike, read_json, write_json
-from fbc_envs.registry import full_id, make_task
+from fbc_envs.registry import full_id
 from fbc_envs.task import Task
 
 VERSION = 1
@@ -63,15 +61,3 @@ class SettingsFile:
         with contextlib.suppress(InputError):  # A user's task may not be loaded yet.
             document["task"] = full_id(document["task"])
         return cls(**{key: document.get(key) for key in kinds})
-
-    def warn_of_another_plant(self, task: Task, where: object) -> None:
-        """Warn if the settings were tuned on another plant than this task's. Other faults or costs are fair tests."""
-        if self.arguments is None:  # Without a record of the plant, the fingerprint still tells that something differs.
-            tuned_on, same_cost = self.study.get("fingerprint"), self.study.get("cost") == task.cost_name
-            plain = make_task(task.id, plant=task.arguments["plant"], **task.options)
-            if tuned_on and same_cost and tuned_on != fingerprint(plain):
-                warnings.warn(f"{where} was tuned on another plant or scenario of {task.id}", InputWarning, 2)
-            return
-        then, now = (each.get("plant", "the standard plant") for each in (self.arguments, task_arguments(task)))
-        if then != now:
-            warnings.warn(f"{where} was tuned on {then}, and runs here on {now}", InputWarning, 2)

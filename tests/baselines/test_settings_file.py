@@ -1,13 +1,11 @@
 import json
-import warnings
 from pathlib import Path
 
 import pytest
 
 import baselines
-from baselines.settings_file import SettingsFile, task_arguments
+from baselines.settings_file import task_arguments
 from fbc_envs import make_task
-from fbc_envs.errors import InputWarning
 
 STORED = Path(__file__).parents[1] / "release" / "stored" / "version-1"
 
@@ -28,12 +26,3 @@ def test_a_tasks_arguments_are_what_sets_it_apart():
         "plant": str(STORED / "plant.json"),
         "steps": 50,
     }
-
-
-@pytest.mark.parametrize("released", [False, True])
-def test_settings_warn_on_another_plant_and_not_under_a_fault(released):
-    stored = SettingsFile.read(STORED / "settings.json") if released else SettingsFile("", "pi", {}, arguments={})
-    with warnings.catch_warnings(action="error"):
-        stored.warn_of_another_plant(make_task("BoilerServo", split="test", faults={"delay": 2}), "pi.json")
-    with pytest.warns(InputWarning, match=r"pi\.json was tuned on"):
-        stored.warn_of_another_plant(make_task("BoilerServo", plant=STORED / "plant.json"), "pi.json")

@@ -54,7 +54,7 @@ def effort(task_id: str, row: str, budget: float = 1.0) -> Effort:
     """The rule. A share `budget` scales the trials and the episodes by its root each, and so the steps by itself."""
     objective = Objective(task_id, row)
     settings, share = len(objective.space), math.sqrt(budget)
-    if objective.task.plant.name == "cfb":  # Its episodes cost four to thirty of another plant's.
+    if objective.task.plant.name in ("cfb", "incinerator"):  # Their episodes cost the most.
         few, generations, trials = 24, 4 + 1.5 * settings, 20 + 3 * settings
     else:  # CMA-ES needs of the order of settings² trials to learn a narrow valley.
         few, generations, trials = 96, 6 + 0.8 * settings**2, 10 + 8 * settings
