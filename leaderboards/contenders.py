@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -45,15 +45,15 @@ def shipped(name: str, task: Task, root: Path = registry.SHIPPED) -> Contender:
 
 
 def _learned(name: str, kind: Kind, actors: Sequence[Actor]) -> Contender:
-    first = actors[0].training
+    first = actors[0]
     return Contender(
         name,
         kind,
         lambda: actors,
-        {**first.get("hyper", {}), "wiring": asdict(actors[0].wrapper.wiring)},
-        first["steps"] + first["base_steps"] if first else None,
-        [actor.training["seed"] for actor in actors if actor.training],
-        [actor.training["curve"] for actor in actors if actor.training],
+        {**first.hyper, "wiring": first.wrapper.wiring.stored()},
+        first.steps_spent,
+        [actor.seed for actor in actors if actor.seed is not None],
+        [actor.curve for actor in actors if actor.curve],
     )
 
 

@@ -46,7 +46,7 @@ def test_a_file_works_in_the_subcommands(fbc):
 
 def test_it_is_tuned_in_spawned_workers(fbc):
     tuned = fbc("tune", TASK, CONTROLLER, "--trials", 4, "--episodes", 4, "--jobs", 2, "--json").json
-    assert tuned["trials"] == 4
+    assert tuned["train_cost"] == pytest.approx(cost_of(tuned["params"]["gain"], "train"), rel=1e-4)
 
 
 def test_a_pickled_task_and_its_id_work_in_another_process():
