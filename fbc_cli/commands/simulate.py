@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from fbc_cli.options import Json, assignments
-from fbc_cli.output import print_json, warn, write_csv
+from fbc_cli.output import print_json, results_only, warn, write_csv
 
 
 def command(
@@ -23,10 +23,11 @@ def command(
 
     Example: fbc simulate boiler --input fuel=15 --step fuel=16 --seconds 1200 --period 2
     """
-    from fbc_envs.simulation import ModelRangeWarning, simulate
+    from fbc_envs.errors import InputWarning
+    from fbc_envs.simulation import simulate
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ModelRangeWarning)
+    with results_only(), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
         columns = simulate(
             plant,
             inputs=assignments("--input", inputs),
@@ -35,7 +36,7 @@ def command(
             seconds=seconds,
             period=period,
         )
-    caveats = [str(each.message) for each in caught if each.category is ModelRangeWarning]
+    caveats = [str(each.message) for each in caught if issubclass(each.category, InputWarning)]
     for caveat in caveats:
         warn(caveat)
     if json:

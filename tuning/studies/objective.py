@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from optuna.trial import BaseTrial
@@ -13,13 +13,14 @@ from optuna.trial import BaseTrial
 from baselines.controller import Controller, Range
 from baselines.registry import controller_class
 from baselines.settings_file import conditions
-from baselines.user_code import is_code, load_object
+from baselines.user_code import instance, is_code, load_object
 from fbc_envs.errors import InputError, nearest, whole_number
 from fbc_envs.evaluation import MAX_EPISODES, MAX_RECORDED, evaluate, fingerprint
 from fbc_envs.parameters import finite_number
 from fbc_envs.registry import make_task
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
+from fbc_envs.user_code import absolute, guarded
 
 EPISODES = 64
 STATISTICS = ("mean", "cvar")
@@ -133,7 +134,7 @@ class Objective:
         self.defaults, self.space = self._declared(start or {})
         self.first_trial = first_point(self.space, self.defaults)
         """The published or analytic settings, for `study.enqueue_trial`."""
-        if "sensitivity" in self.limits and self.controller({}).peak_sensitivity() is None:
+        if "sensitivity" in self.limits and self.peak_sensitivity({}) is None:
             raise InputError(f"{self.name} is not one linear loop, so it has no peak sensitivity; limit its travel")
 
     def _checked_limits(self, **given: float | None) -> dict[str, float]:
@@ -154,22 +155,17 @@ class Objective:
             self.name = f"{getattr(controller, '__module__', '')}:{getattr(controller, '__name__', '')}"
         elif is_code(controller):
             load_object(controller)
-            file, _, member = controller.rpartition(":")
-            self.name, self._source = controller, f"{Path(file).resolve()}:{member}"
-            self._code = hashlib.sha256(Path(file).read_bytes()).hexdigest()[:16]
+            self.name, self._source = controller, absolute(controller)
+            self._code = hashlib.sha256(Path(controller.rpartition(":")[0]).read_bytes()).hexdigest()[:16]
         else:
             self.name, self._source = controller.removesuffix("-tuned"), controller_class(controller, self.task)
         if not (isinstance(self.kind, type) and issubclass(self.kind, Controller)):
             raise InputError(f"{controller} must be a subclass of baselines.Controller, with a search_space")
 
     def _declared(self, start: Mapping[str, float]) -> tuple[dict[str, float], dict[str, Range]]:
-        try:
+        with guarded(f"{self.name} cannot declare its settings"):
             defaults = {name: finite_number(name, value) for name, value in self.kind.defaults(self.task).items()}
             space = dict(self.kind.search_space(self.task))
-        except InputError:
-            raise
-        except Exception as error:
-            raise InputError(f"{self.name} cannot declare its settings: {type(error).__name__}: {error}") from error
         if not space or not all(isinstance(span, Range) for span in space.values()):
             raise InputError(f"{self.name} has nothing to tune: search_space must give a baselines.Range per setting")
         for name in (*space, *start):
@@ -183,7 +179,15 @@ class Objective:
 
     def controller(self, params: Mapping[str, float]) -> Controller:
         """The controller with a trial's parameters."""
-        return self.kind(self.task, **{**self.defaults, **params})
+        kind, settings = self.kind, {**self.defaults, **params}
+        if kind.__module__.startswith("baselines."):  # Ours leave the task alone, and need no copy of it.
+            return kind(self.task, **settings)
+        return cast(Controller, instance(kind, self.task, **settings))
+
+    def peak_sensitivity(self, params: Mapping[str, float]) -> float | None:
+        """With these parameters; None unless the controller is one linear loop."""
+        with guarded(f"{self.name} cannot give its peak sensitivity"):
+            return self.controller(params).peak_sensitivity()
 
     def identity(self) -> dict[str, Any]:
         """All that a trial's value depends on. A study goes on only while this stays the same."""

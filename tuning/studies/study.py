@@ -108,10 +108,10 @@ def tune(
 ) -> Tuned:
     """Bring a study to `trials` finished trials in all, so that the same call resumes it.
 
-    By default that is 100, or 15 for each setting if that is more.
-    The `candidates` are tried after the first trial, and up to the last `polish` trials go to a local optimiser.
-    `storage` is a journal file or a database URL, by default a journal under `out`. `seed` seeds the sampler. `jobs`
-    local processes do the work, or the Dask `scheduler`'s.
+    By default that is 100, or 15 for each setting if that is more. The `candidates` are tried after the first trial, and
+    up to the last `polish` trials go to a local optimiser. `storage` is a journal file or a database URL, by default a
+    journal under `out`. `seed` seeds the sampler. `jobs` local processes do the work, or the Dask
+    `scheduler`'s.
     """
     trials = max(TRIALS, TRIALS_PER_SETTING * len(objective.space)) if trials is None else trials
     trials = whole_number("trials", trials, 1, MAX_TRIALS)
@@ -190,10 +190,12 @@ def _winner(session: Session, objective: Objective, storage: str, method: dict[s
         warnings.append(f"the winner's {train.value:.6g} is now {again:.6g}: the controller is random, or has changed")
 
     controller, identity = objective.controller(best.params), objective.identity()
-    peak = controller.peak_sensitivity()
+    peak = objective.peak_sensitivity(best.params)
     if peak is not None and peak > ROBUST_SENSITIVITY and "sensitivity" not in objective.limits:
+        fragile = f"{peak:.3g}, so a small error in the model may make it oscillate"
+        unstable = "infinite: it is unstable on the nominal plant, and only the actuator's limits hold it"
         warnings.append(
-            f"the winner's peak sensitivity is {peak:.3g}, so a small error in the model may make it oscillate; "
+            f"the winner's peak sensitivity is {fragile if peak < math.inf else unstable}; "
             f"--max-sensitivity {ROBUST_SENSITIVITY:g} keeps the usual margin"
         )
     record = {
