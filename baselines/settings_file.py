@@ -52,7 +52,7 @@ class SettingsFile:
 
     @classmethod
     def read(cls, path: PathLike) -> "SettingsFile":
-        document = {"steps": 0, "study": {}, **read_json(path, "settings", VERSION)}
+        document: dict[str, Any] = {"steps": 0, "study": {}, "arguments": None, **read_json(path, "settings", VERSION)}
         kinds: dict[str, Any] = {"task": str, "controller": str, "settings": dict, "steps": int, "study": dict}
         kinds["arguments"] = dict | None
         for key, kind in kinds.items():
@@ -60,4 +60,4 @@ class SettingsFile:
                 raise InputError(f"{path} has no valid {key!r}")
         with contextlib.suppress(InputError):  # A user's task may not be loaded yet.
             document["task"] = full_id(document["task"])
-        return cls(**{key: document.get(key) for key in kinds})
+        return cls(**{key: document[key] for key in kinds})

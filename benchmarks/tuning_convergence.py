@@ -91,7 +91,7 @@ def episodes() -> None:
 
 def rule() -> None:
     line("task", "row", "validation", "CPU seconds")
-    for task, row, *_ in [("BoilerField", "pid-2dof"), *CASES[1:]]:
+    for task, row in [("BoilerField", "pid-2dof"), *(case[:2] for case in CASES[1:])]:
         with tempfile.TemporaryDirectory() as out:
             before = time.process_time()
             found = SettingsFile.read(tune_row(task, row, Path(out), out))

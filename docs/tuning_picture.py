@@ -6,6 +6,7 @@ python docs/tuning_picture.py
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from tuning import Objective, tune
@@ -19,9 +20,10 @@ for label, limit, colour in (("no limit", None, "#d55e00"), ("--max-sensitivity 
     with tempfile.TemporaryDirectory() as out:
         tuned = tune(objective, trials=40, out=out)
         trials = tuned.study.trials
-    peaks = [objective.peak_sensitivity(trial.params) for trial in trials]
-    axes.scatter(peaks, [trial.value for trial in trials], 14, colour, alpha=0.5, linewidths=0, label=label)
-    axes.scatter(tuned.peak_sensitivity, tuned.train.cost, 170, colour, marker="*", edgecolors="black")
+    peaks = np.array([objective.peak_sensitivity(trial.params) for trial in trials])
+    costs = np.array([trial.value for trial in trials])
+    axes.scatter(peaks, costs, 14, colour, alpha=0.5, linewidths=0, label=label)
+    axes.scatter(np.array(tuned.peak_sensitivity), tuned.train.cost, 170, colour, marker="*", edgecolors="black")
     print(f"{label}: peak sensitivity {tuned.peak_sensitivity:.2f}, validation cost {tuned.validation.cost:,.0f}")
 axes.axvline(2, color="grey", linewidth=0.8)
 axes.set(xlim=(1, 5), yscale="log", xlabel="peak sensitivity", ylabel=f"ISE on train, {objective.task.cost_unit}")

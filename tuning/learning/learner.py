@@ -119,7 +119,7 @@ class Learner:
         optimizer = torch.optim.Adam(mean.parameters(), fused=True)
         for done, rows in enumerate(batches):
             optimizer.param_groups[0]["lr"] = _CLONE_RATE * (1 - done / len(batches))
-            torch.nn.functional.mse_loss(mean(inputs[rows]), targets[rows]).backward()  # type: ignore[no-untyped-call]
+            torch.nn.functional.mse_loss(mean(inputs[rows]), targets[rows]).backward()
             optimizer.step()
             optimizer.zero_grad()
 

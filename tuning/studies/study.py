@@ -108,9 +108,9 @@ def tune(
 ) -> Tuned:
     """Bring a study to `trials` finished trials in all, so that the same call resumes it.
 
-    By default that is 100, or 15 for each setting if that is more. The `candidates` are tried after the first trial, and
-    up to the last `polish` trials go to a local optimiser. `storage` is a journal file or a database URL, by default a
-    journal under `out`. `seed` seeds the sampler. `jobs` local processes do the work, or the Dask
+    By default that is 100, or 15 for each setting if that is more. The `candidates` are tried after the first trial,
+    and up to the last `polish` trials go to a local optimiser. `storage` is a journal file or a database URL, by
+    default a journal under `out`. `seed` seeds the sampler. `jobs` local processes do the work, or the Dask
     `scheduler`'s.
     """
     trials = max(TRIALS, TRIALS_PER_SETTING * len(objective.space)) if trials is None else trials
