@@ -52,7 +52,7 @@ class _Recording(Rollout):
         self._noisy, shape = noise > 0, (task.steps, len(task.actions))
         self._observations = np.zeros((size, task.steps + 1, len(task.observations)), np.float32)
         self._wanted = np.zeros((size, task.steps + 1, len(task.actions)), np.float32)
-        self._noise = np.float32([np.random.default_rng(each).normal(0, noise, shape) for each in self.seeds])
+        self._noise = np.array([np.random.default_rng(each).normal(0, noise, shape) for each in self.seeds], np.float32)
         self._actions, self._rewards = np.zeros_like(self._noise), np.zeros((size, task.steps))
 
     def _begin(self) -> tuple[Observations, Array]:

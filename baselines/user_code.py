@@ -22,10 +22,11 @@ def instance(found: Any, task: Task, **settings: float) -> Any:
         return found
     parameters = inspect.signature(found).parameters
     plain = [each for each in parameters.values() if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
+    make: Any = found
     try:
         if issubclass(found, Controller) or any(each.default is each.empty for each in plain):
-            return found(copy.deepcopy(task), **settings)
-        return found(task=copy.deepcopy(task), **settings) if "task" in parameters else found(**settings)
+            return make(copy.deepcopy(task), **settings)
+        return make(task=copy.deepcopy(task), **settings) if "task" in parameters else make(**settings)
     except SystemExit as error:
         raise InputError(f"{found.__name__} called sys.exit({error}) while it was made") from error
 

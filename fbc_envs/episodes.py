@@ -116,7 +116,7 @@ class Episodes:
             self._batch.episodes["count"], self._left_off = self._left_off, None
         if not self._member_seeds:
             seeds = [given[i] if i in given else secrets.randbits(63) for i in range(self._batch.size)]
-            self._member_seeds = list(seeds)  # type: ignore[arg-type]
+            self._member_seeds = list(seeds)
             self._batch.seed(seeds)
         elif given:
             for i, seed in given.items():

@@ -17,7 +17,7 @@ from fbc_envs.episodes import episode_length
 from fbc_envs.errors import InputError, whole_number
 from fbc_envs.registry import make_task
 from fbc_envs.runtime import engine
-from fbc_envs.runtime.batch import Batch, Flags, most_episodes
+from fbc_envs.runtime.batch import MAX_SIZE, Batch, Flags, most_episodes
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
 
@@ -88,7 +88,7 @@ def evaluate(
         raise InputError(f"{record} episodes of {length:,} steps are more than 1 GiB to record: record fewer")
     rollouts = functools.partial(Rollout, chosen, length, seed, record=record)
     player = Player(as_trained(policy, chosen, given), chosen, rollouts, whole=not given)
-    parts = [rollout.outcome() for rollout in player.play(episodes, episodes_at_once(chosen))]
+    parts = list(map(Rollout.outcome, player.play(episodes, episodes_at_once(chosen))))
     whole = {key: np.concatenate([part[key] for part in parts], axis=-1) for key in parts[0]}
     signals = dict(zip(keys, whole.pop("signals").transpose(1, 0, 2), strict=True))
     return Result(
@@ -96,14 +96,15 @@ def evaluate(
         split=chosen.split,
         seed=seed,
         decision_seconds=player.decision_seconds,
-        trajectories={"time": np.arange(length + 1) * float(chosen.period), **signals} if record else {},
+        trajectories={"time": np.arange(length + 1, dtype=float) * chosen.period, **signals} if record else {},
         **whole,
     )
 
 
 def episodes_at_once(task: Task) -> int:
-    """How many episodes run side by side: 512 MiB of them, which leaves room for a controller's memory."""
-    return max(most_episodes(task) // 8, 1)
+    """How many episodes run side by side: all if they are small, and else 256 MiB of them."""
+    most = most_episodes(task)
+    return MAX_EPISODES if most == MAX_SIZE else max(most // 16, 1)
 
 
 @functools.lru_cache(maxsize=32)

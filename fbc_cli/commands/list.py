@@ -20,8 +20,7 @@ def command(names: Tasks = None, json: Json = False) -> None:
     with results_only():
         chosen = [make_task(task_id) for task_id in (named_ids(names) if names else task_ids())]
     shown = {plant.name: plant for plant in ([] if names else map(make_plant, PLANTS))}
-    for task in chosen:
-        shown.setdefault(task.plant.name, task.plant)
+    shown |= {each.plant.name: each.plant for each in chosen if each.plant.name not in shown}
     plants: list[dict[str, Any]] = [
         {
             "name": plant.name,

@@ -61,6 +61,7 @@ class Player:
                 fresh = None
             size = rollout.batch.size
             yield rollout
+            del rollout  # It may be large.
             for first in range(size, episodes, size):
                 if fresh:
                     fresh.restore()

@@ -139,6 +139,5 @@ def refuse_if_normalized(model: Any, task: Task, wrappers: Wrappers, name: str, 
     if verdict:
         raise InputError(f"{name} was trained under VecNormalize: {remedy}")
     if verdict is None and model.num_timesteps:
-        warnings.warn(
-            f"{name} does not show whether it was trained under VecNormalize; if so, {remedy}", InputWarning, 2
-        )
+        text = f"{name} does not show whether it was trained under VecNormalize; if so, {remedy}"
+        warnings.warn(text, InputWarning, stacklevel=2)

@@ -242,7 +242,7 @@ def test_chunks_give_the_result_of_one_batch_in_less_memory(monkeypatch):
 
     run()
     whole, much = run()
-    monkeypatch.setattr(evaluation, "most_episodes", lambda task: 8 * 200)
+    monkeypatch.setattr(evaluation, "most_episodes", lambda task: 16 * 200)
     chunked, little = run()
     assert np.array_equal(whole.cost, chunked.cost) and little < much / 3
     assert np.array_equal(whole.trajectories["fuel"], chunked.trajectories["fuel"])

@@ -1,0 +1,26 @@
+"""Train the example's agent, rank it, and draw docs/rl.png.
+
+python docs/rl_picture.py
+"""
+
+import contextlib
+import runpy
+import tempfile
+from pathlib import Path
+
+from screenshot import screenshot
+
+import fbc_envs
+from fbc_cli.pages import charts
+from leaderboards.contest import run_contender
+from leaderboards.lineup import entries
+from leaderboards.ranking import rank
+
+DOCS = Path(__file__).resolve().parent
+
+task, shifted = (fbc_envs.make_task("SolarBedClouds", split=split) for split in ("test", "shift"))
+with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    runpy.run_path(str(DOCS.parent / "examples" / "train_with_sb3.py"))
+    (entry,) = entries([task], ["pid", "pi-ff"], ["model.zip"], [Path("vecnormalize.pkl")])
+    records = [run_contender(each, split, 50, 0)[0] for each in entry.contenders() for split in (task, shifted)]
+screenshot(charts.scores(rank(task, records)), DOCS / "rl.png", 720, 280)
