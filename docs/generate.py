@@ -26,7 +26,7 @@ from leaderboards.ranking import NOT_LEARNING, Ranking, rank
 from leaderboards.stress import ORDINARY
 from leaderboards.summary import bare, verdict_table
 from leaderboards.table import figure, markdown
-from tuning.learning.recipes import Recipe, learners, recipe
+from tuning.learning.recipes import Recipe, learners
 from tuning.studies.protocol import settings_table
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -145,7 +145,7 @@ def recipes() -> str:
     plain, rows = vars(Recipe()), []
     for ranking in rankings():
         for algo in filter(ranking.records.get, learners(ranking.task.id)):
-            chosen = vars(recipe(ranking.task.id, algo))
+            chosen = {name: ranking.records[algo].settings.get(name, usual) for name, usual in plain.items()}
             changed = [
                 f"{name} {value:g}" for name, value in chosen.items() if value != plain[name] and name != "steps"
             ]

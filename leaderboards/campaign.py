@@ -1,4 +1,4 @@
-"""The whole campaign: tune, train, evaluate. A killed campaign goes on where it was.
+"""The whole campaign: tune the controllers, search the learners' recipes, train, evaluate. It goes on after a kill.
 
 A job leaves one file and a receipt, and runs again when anything that it depended on has changed. The output folder is
 laid out like the repository, so that its two folders can be copied over the committed ones.
@@ -23,13 +23,15 @@ from leaderboards.ranking import Ranking, rank
 from leaderboards.receipts import Receipt, digest
 from leaderboards.records import archive, package_versions
 from leaderboards.summary import leaderboard_text
-from tuning.learning.recipes import learners, recipe
+from tuning.learning.recipes import Recipe, learners, recipe, recipe_path, starting_recipe
+from tuning.learning.search import search_effort, search_row
 from tuning.learning.training import require_rl, train
 from tuning.studies import protocol
 from tuning.studies.objective import Objective
 from tuning.workers import run_jobs
 
-STAGES = ("tune", "train", "evaluate")
+STAGES = ("tune", "search", "train", "evaluate")
+SEARCHED = ("ppo", "residual-ppo")
 
 
 class Job(NamedTuple):
@@ -77,6 +79,8 @@ class Campaign:
         """The file that a job leaves."""
         if job.stage == "tune":
             return settings_path(job.controller, job.task, self.shipped)
+        if job.stage == "search":
+            return recipe_path(job.task, job.controller, self.shipped)
         if job.stage == "train":
             return actor_path(job.controller, job.task, job.variant, self.shipped)
         return Measurement(*job[1:]).path(self.results)
@@ -84,12 +88,15 @@ class Campaign:
     def jobs(self, stage: str, task_id: str) -> list[Job]:
         if stage == "tune":
             return [Job(stage, task_id, row) for row in protocol.rows(task_id)]
+        if stage == "search":
+            return [Job(stage, task_id, algo) for algo in SEARCHED]
         if stage == "train":
             return [Job(stage, task_id, algo, seed) for algo in learners(task_id) for seed in range(self.seeds)]
         return [Job(stage, *each) for each in measurements(task_id, self.shipped)]
 
-    def _steps(self, job: Job) -> int:
-        return max(round(self.budget * recipe(job.task, job.controller).steps), 1)
+    def _recipe(self, job: Job) -> Recipe:
+        full = recipe(job.task, job.controller, root=self.shipped)
+        return replace(full, steps=max(round(self.budget * full.steps), 1))
 
     def inputs(self, job: Job) -> list[Any]:
         """All that a job's result depends on."""
@@ -103,9 +110,15 @@ class Campaign:
             found = (path for each in patterns for path in (self.shipped / short_name(job.task)).glob(each))
             return {path.name: digest(path.read_bytes()) for path in found}
 
-        if job.stage == "train":  # It is measured against the tuned controllers, and may build on one.
-            chosen = asdict(recipe(job.task, job.controller))
-            return [release, _fingerprint(job.task, "train"), chosen, self._steps(job), files("*.json")]
+        if job.stage != "evaluate":  # A learner is measured against the tuned controllers, and may build on one.
+            tuned = files(*(f"{row}.json" for row in protocol.rows(job.task)))
+            plan = [
+                asdict(starting_recipe(job.task, job.controller)),
+                search_effort(job.task, job.controller, self.budget),
+            ]
+            if job.stage == "train":
+                plan = [asdict(self._recipe(job)), files(f"{job.controller}.recipe.json")]
+            return [release, _fingerprint(job.task, "train"), tuned, plan]
         episodes, split = Measurement(*job[1:]).episodes(self.episodes), job.variant.replace(STRESS, "test")
         sources = files(f"{job.controller}.json", f"{job.controller}-seed*.npz")
         return [release, _fingerprint(job.task, split), episodes, sources]
@@ -133,9 +146,11 @@ class Campaign:
         draft = drafts.product(job)
         if job.stage == "tune":
             protocol.tune_row(job.task, job.controller, drafts.shipped, self.work, self.budget)
+        elif job.stage == "search":
+            search_row(job.task, job.controller, drafts.shipped, self.work, self.budget, self.shipped)
         elif job.stage == "train":
             where: dict[str, Any] = {"folder": self.work, "settings_root": self.shipped}
-            train(job.task, job.controller, steps=self._steps(job), seed=job.variant, **where).save(draft)
+            train(job.task, job.controller, steps=self._recipe(job).steps, seed=job.variant, **where).save(draft)
         else:
             measurement = Measurement(*job[1:])
             measurement.run(self.shipped, measurement.episodes(self.episodes)).write(draft.parent.parent)
@@ -150,7 +165,8 @@ class Campaign:
         folder, reference = self.shipped / short_name(task_id), settings_path(make_task(task_id).reference, task_id)
         own = {_row_of(path) for path in folder.glob("*.*") if self._budget_of(path) is not None}
         for source in sorted((SHIPPED / short_name(task_id)).glob("*.*")):
-            stage, target = "train" if source.suffix == ".npz" else "tune", folder / source.name
+            stage = "train" if source.suffix == ".npz" else "search" if ".recipe" in source.suffixes else "tune"
+            target = folder / source.name
             wanted = source == reference or (stage not in stages and _row_of(source) not in own)
             if wanted and not (target.is_file() and target.read_bytes() == source.read_bytes()):
                 self._deliver(target, source.read_bytes(), "shipped", None)
@@ -191,7 +207,7 @@ class Campaign:
         for stage in stages:
             if stage not in STAGES:
                 raise nearest("stage", stage, STAGES)
-        if "train" in stages and scheduler is None:
+        if not {"search", "train"}.isdisjoint(stages) and scheduler is None:
             require_rl()
         for task_id in tasks:
             self._borrow(task_id, stages)

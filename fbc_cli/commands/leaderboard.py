@@ -14,7 +14,7 @@ def command(
     tasks: Tasks = None,
     stage: Annotated[
         list[str] | None,
-        typer.Option(metavar="S", help="Only tune, train or evaluate; the other stages' shipped files are used."),
+        typer.Option(metavar="S", help="Only tune, search, train or evaluate; the others' shipped files are used."),
     ] = None,
     seeds: Annotated[
         int | None, typer.Option(min=1, max=100, metavar="N", help=f"Training seeds per learner; {SEEDS} by default.")
@@ -45,7 +45,7 @@ def command(
     uses = {
         "--seeds": (seeds, {"train"}),
         "--episodes": (episodes, {"evaluate"}),
-        "--budget": (budget, {"tune", "train"}),
+        "--budget": (budget, {"tune", "search", "train"}),
     }
     for option, (given, used_by) in uses.items():
         if given is not None and used_by.isdisjoint(stages):

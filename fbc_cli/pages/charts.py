@@ -40,7 +40,7 @@ _GUIDE = {"color": "#777777", "width": 1, "dash": "dash"}
 
 
 def colour(controller: str) -> str:
-    return _COLOURS.get(controller) or _USERS[zlib.crc32(controller.encode()) % len(_USERS)]
+    return _COLOURS.get(controller) or _USERS[zlib.crc32(controller.encode(errors="replace")) % len(_USERS)]
 
 
 def _marker(controller: str) -> dict[str, Any]:
