@@ -102,8 +102,10 @@ class Episodes:
         for name, value in (options or {}).items():
             if name not in known:
                 warnings.warn(f"ignored: {nearest('option of reset', name, known)}", InputWarning, stacklevel=3)
-            elif name in RESET_OPTIONS and value != self.task.arguments[name]:
-                changes[name] = dict(value) if isinstance(value, Mapping) else value
+            elif name in RESET_OPTIONS:
+                now = self.task.arguments[name]
+                if value != now or (value is now and isinstance(now, Mapping)):  # It may have been edited in place.
+                    changes[name] = dict(value) if isinstance(value, Mapping) else value
         return make_task(self.task, **changes)
 
     def _prepare(self, task: Task, seeds: Sequence[int | None]) -> None:

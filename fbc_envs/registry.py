@@ -154,14 +154,17 @@ def _made_again(source: str, arguments: dict[str, Any]) -> "Task":
 
 def make_task(task: "str | Task | Any", **arguments: Any) -> "Task":
     """A task from its name, `FILE.py:Class`, a `Task` or an environment, with `split`, `plant` or other keywords."""
-    if isinstance(task, str):
-        kind = task_class(task)
-        if kind.__module__.startswith("fbc_envs."):
-            return kind(**arguments)
-        with guarded(f"the task {task} failed"):
-            return kind(**arguments)
     from fbc_envs.task import Task
 
+    if isinstance(task, str):
+        kind = task_class(task)
+        if kind.id not in _loaded:
+            return kind(**arguments)
+        with guarded(f"the task {task} failed"):
+            made = kind(**arguments)
+        if lacking := [name for name in Task.__annotations__ if not hasattr(made, name)]:
+            raise InputError(f"the task {task} lacks {', '.join(lacking)}")
+        return made
     found = getattr(task, "unwrapped", task)
     if members := getattr(found, "envs", None):  # A vector environment that loops over single ones.
         found = members[0].unwrapped

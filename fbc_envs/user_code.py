@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import importlib
 import sys
+import traceback
 import types
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any
 
 from fbc_envs.errors import InputError, nearest
 
+_files: set[str] = set()
 _set_aside: dict[Path, dict[str, types.ModuleType]] = {}
 """For each folder of a loaded file, its modules whose names another folder is using at present."""
 
@@ -38,7 +40,9 @@ def guarded(what: str) -> Iterator[None]:
     except InputError:
         raise
     except (Exception, SystemExit) as error:
-        raise InputError(f"{what}: {type(error).__name__}: {error}") from error
+        own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in _files]
+        where = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+        raise InputError(f"{what}: {type(error).__name__}: {error}{where}") from error
 
 
 def load_object(spec: str) -> Any:
@@ -60,6 +64,7 @@ def load_object(spec: str) -> Any:
 def _run(path: Path, text: bytes, module_name: str) -> None:
     module = sys.modules[module_name] = types.ModuleType(module_name)
     module.__file__ = str(path)
+    _files.add(str(path))
     importlib.invalidate_caches()
     sys.path.insert(0, str(path.parent))
     try:

@@ -29,10 +29,13 @@ class Call:
     """Whether it takes one observation, so that episodes must run one by one."""
 
 
+def packages_of(policy: Any) -> set[str]:
+    """Those that define its class and its bases."""
+    return {kind.__module__.partition(".")[0] for kind in type(policy).__mro__}
+
+
 def is_known(policy: Any) -> bool:
-    return hasattr(policy, "predict") and any(
-        kind.__module__.partition(".")[0] in _KNOWN_PACKAGES for kind in type(policy).__mro__
-    )
+    return hasattr(policy, "predict") and not _KNOWN_PACKAGES.isdisjoint(packages_of(policy))
 
 
 def _is_module(policy: Any) -> bool:

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
+from fbc_envs.agents.calling import packages_of
 from fbc_envs.agents.layers import FrameStack, Normalize
 from fbc_envs.agents.plausibility import resemble_steps
 from fbc_envs.agents.wrappers import Wrappers, read_wrappers
 from fbc_envs.errors import InputError, InputWarning
 from fbc_envs.registry import make_task
+from fbc_envs.runtime.batch import spaces
 from fbc_envs.task import Task
 
 
@@ -44,6 +46,10 @@ def as_trained(policy: Any, task: Task, given: Wrappers) -> Trained:
         if given:
             raise InputError("this policy brings its own wrappers: give the task without any")
         return policy
+    if given and "baselines" in packages_of(policy) and (given.spaces(task) != spaces(task) or normalizer_among(given)):
+        text = "a controller works on the task's own signals, so it runs without these wrappers, which change them"
+        warnings.warn(text, InputWarning, stacklevel=3)
+        return Trained(policy, Wrappers())
     if not is_model(policy):
         return Trained(policy, given)
     normalizer = policy.get_vec_normalize_env()

@@ -3,10 +3,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-minari = pytest.importorskip("minari")
-
 import baselines
 import fbc_envs
+
+minari = pytest.importorskip("minari")
 
 
 @pytest.fixture(autouse=True)

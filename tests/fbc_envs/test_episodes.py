@@ -123,3 +123,10 @@ def test_torchrl_steps_the_same_episode():
 def test_frameskip_is_refused_in_the_words_that_torchrl_looks_for():
     with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'"):
         gym.make(TASK, frameskip=1)
+
+
+def test_a_curriculum_may_edit_its_plant_in_place():
+    env = gym.make(TASK, plant=(plant := {"gain": 40.0}))
+    for plant["gain"] in (50.0, 60.0):
+        env.reset(options={"plant": plant})
+        assert env.task.plant.parameters.gain == plant["gain"]

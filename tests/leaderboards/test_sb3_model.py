@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 pytest.importorskip("stable_baselines3")
-contrib = pytest.importorskip("sb3_contrib")
+pytest.importorskip("sb3_contrib")
+import sb3_contrib as contrib
 import yaml
 from stable_baselines3 import A2C, PPO, SAC, TD3
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
@@ -17,6 +18,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNorm
 import baselines
 import fbc_envs
 from fbc_envs.sb3 import make_vec_env
+from leaderboards import zoo
 from leaderboards.contenders import contender
 
 TASK, EPISODES = "fbc/BoilerServo-v0", 2
@@ -107,7 +109,7 @@ def test_a_model_and_its_zip_cost_what_a_plain_loop_does(kind):
     expected = pytest.approx(looped(model, judging(steps=25)), rel=1e-5)
     with warnings.catch_warnings():
         warnings.simplefilter("error", fbc_envs.InputWarning)
-        assert cost_of(normalization="normalize" in kind and "model.pkl" or None) == expected
+        assert cost_of(normalization=("normalize" in kind and "model.pkl") or None) == expected
     assert fbc_envs.evaluate(model, SHORT, episodes=EPISODES).cost == expected
     assert fbc_envs.evaluate(type(model).load("model.zip"), judging(steps=25), episodes=EPISODES).cost == expected
 
@@ -186,3 +188,13 @@ def test_code_in_a_folders_yaml_is_not_run():
     with pytest.raises(ValueError, match="plain keywords"):
         cost_of(str(config.parent.parent))
     assert not Path("ran").exists()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_folder_saved_on_windows_reads_the_same(encoding):
+    inner = zoo_folder({"normalize": True, "env_wrapper": ["a.B", {"c.D": {"size": (1, 2)}}]})
+    for file in inner.iterdir():
+        file.write_text(file.read_text(), encoding, newline="\r\n")
+    run = zoo.read_run(inner.parent)
+    assert (run.task, run.normalization.name) == (TASK, "vecnormalize.pkl")
+    assert run.wrappers == [("a.B", {}), ("c.D", {"size": (1, 2)})]

@@ -142,7 +142,8 @@ def test_a_generator_is_started_afresh_by_reset_or_else_named():
         def __call__(self, seen):
             return self.running.send(seen)
 
-    assert evaluated(agent := Agent()) == looped(PI)
+    agent = Agent()
+    assert evaluated(agent) == looped(PI)
     agent.reset()
     with pytest.warns(fbc_envs.InputWarning, match="generator steps runs on"):
         evaluated(agent.running.send)
@@ -285,3 +286,12 @@ def test_on_the_incinerator_the_flows_reverse_and_not_their_rates():
 
     assert per_episode(0.5, 0.0) == 0
     assert per_episode(*[1] * 5, *[-1] * 5) == pytest.approx(2 * 7)
+
+
+def test_a_controller_passes_through_wrappers_unless_they_change_its_signals():
+    pi, env = baselines.make("pi", TASK), gym.make(TASK, **SHORT)
+    with pytest.warns(fbc_envs.InputWarning, match="task's own signals"):
+        cost = fbc_envs.evaluate(pi, wrappers.NormalizeObservation(env), episodes=3).cost
+    assert np.array_equal(cost, evaluated(pi))
+    stuck = wrappers.TransformAction(env, lambda action: 0 * action, env.action_space)
+    assert fbc_envs.evaluate(pi, stuck, episodes=3).cost == looped(lambda: lambda seen: [0.0])

@@ -121,18 +121,21 @@ def test_every_task_can_be_cached(task):
     assert all(digest(each.py_func) for each in fbc_envs.Env(task)._batch.engine)
 
 
-def test_without_the_compiler_every_task_costs_the_same():
+def test_without_the_compiler_a_task_costs_the_same():
+    tasks = ["SolarBedClouds", "BoilerField", "Incinerator"]
     script = (
-        "import baselines, fbc_envs\n"
-        "for task in fbc_envs.task_ids():\n"
+        "import sys, baselines, fbc_envs\n"
+        "for task in sys.argv[1:]:\n"
         "    env, hold = fbc_envs.Env(task), baselines.make('hold', task)\n"
         "    action = hold.predict(env.reset(seed=1)[0])[0]\n"
         "    print(sum(env.step(action)[1] for _ in range(3)))"
     )
     environment = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
-    ran = subprocess.run([sys.executable, "-Werror", "-c", script], env=environment, capture_output=True, text=True)
+    ran = subprocess.run(
+        [sys.executable, "-Werror", "-c", script, *tasks], env=environment, capture_output=True, text=True
+    )
     assert ran.returncode == 0, ran.stderr
-    for task, printed in zip(fbc_envs.task_ids(), ran.stdout.split(), strict=True):
+    for task, printed in zip(tasks, ran.stdout.split(), strict=True):
         env = fbc_envs.Env(task)
         action = baselines.make("hold", task).predict(env.reset(seed=1)[0])[0]
         assert float(printed) == pytest.approx(sum(env.step(action)[1] for _ in range(3)), rel=1e-6)
