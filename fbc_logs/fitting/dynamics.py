@@ -63,7 +63,7 @@ class Dynamics(NamedTuple):
         _respond(moves.time, moves.values, time, self.leak, self.inertia, self.dead_time, self.t3, velocity, output)
         return output
 
-    def at(self, s: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    def at(self, s: NDArray[Any]) -> NDArray[np.complex128]:
         return (1 - self.t3 * s) * np.exp(-self.dead_time * s) / ((self.inertia * s + 1) * s + self.leak)
 
 

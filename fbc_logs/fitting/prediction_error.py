@@ -204,7 +204,7 @@ class Trial:
         """Of the search's coordinates at `free()`; vast where the record cannot tell."""
         jacobian = self.slopes(lambda trial: trial.errors, self.free())
         information = jacobian.T @ jacobian * len(self.innovations) / (self.errors @ self.errors)
-        return np.linalg.inv(information + 1e-10 * np.diag(np.diag(information) + 1e4))
+        return np.asarray(np.linalg.inv(information + 1e-10 * np.diag(np.diag(information) + 1e4)), dtype=np.float64)
 
 
 def _damped(dynamics: Dynamics) -> Dynamics:

@@ -95,7 +95,9 @@ def _is_damaged_data(cells: list[str], valued: list[int]) -> bool:
     readings = [_cell(cells, index) for index in valued]
     if len(cells) <= max(valued, default=0):
         return False
-    return is_value(readings[0]) or all(not cell or is_value(cell) or _NO_READING.fullmatch(cell) for cell in readings)
+    if is_value(readings[0]) or any(map(is_stamp, readings)):
+        return True
+    return all(not cell or is_value(cell) or _NO_READING.fullmatch(cell) for cell in readings)
 
 
 def _header(above: list[Row], valued: list[int], spaced: bool) -> tuple[list[str], list[str]]:

@@ -131,7 +131,7 @@ def _read(path: Path | pd.DataFrame, name: str, options: LogOptions, wanted: Map
     stamps = join_stamps(clock, [cells.pop(column) for column in clock]) if clock else []
     usable = ~np.isin(lines, misshapen)
     if tagged:
-        chosen, texts, present = _by_tag(*(cells.pop(column) for column in tagged), wanted)
+        chosen, texts, present = _by_tag(cells.pop(tagged[0]), cells.pop(tagged[1]), wanted)
     else:
         texts, present = {role: cells.pop(column) for role, column in chosen.items()}, {}
     notes = [*source.notes, _columns_note(table, clock, chosen, options, "tag" if tagged else "column")]
@@ -172,6 +172,9 @@ def _read(path: Path | pd.DataFrame, name: str, options: LogOptions, wanted: Map
     held = pd.DataFrame({role: signal.values[rows] for role, signal in signals.items()}, index=rows).ffill()
     if tagged:  # The tags of the first instant belong together, whichever comes first.
         held = held.fillna(held.groupby(time[rows]).bfill())
+    if early := int(held.isna().any(axis=1).sum()):
+        late = signals[held.isna().sum().idxmax()].name
+        warnings.append(f"{early:,} row(s) come before the first value of {late!r}, and are left out.")
     held = held.dropna()
     rows = held.index.to_numpy()
     signals = {role: replace(s, values=np.array(held[role]), logged=s.logged[rows]) for role, s in signals.items()}

@@ -22,7 +22,7 @@ def _parse(line: str) -> tuple[str, dict[tuple[str, str], str]]:
             group = match[1]
         else:
             values[group, match[1]], start = match[2], min(start, match.start())
-    return next(filter(is_value, _WORD.findall(line[: min(start, 200)])), ""), values
+    return next(filter(is_value, _WORD.findall(line[: min(start, 200)].replace('"', ""))), ""), values
 
 
 def holds_pairs(sample: list[str]) -> bool:
@@ -50,7 +50,7 @@ def pair_rows(sample: list[str], lines: Iterable[str]) -> tuple[Iterator[tuple[i
         yield 0, ["time"] * stamped + [f"{group}.{name}" if group and uses[name] > 1 else name for group, name in keys]
         for number, line in enumerate(lines, 1):
             stamp, values = _parse(line)
-            if (stamp or not stamped) and not keys.keys().isdisjoint(values):
+            if not keys.keys().isdisjoint(values):
                 yield number, [stamp] * stamped + [values.get(key, "") for key in keys]
 
     return rows(), stamped

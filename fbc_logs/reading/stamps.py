@@ -32,7 +32,7 @@ def stamps_to_seconds(
     """
     if _ISO.match(cells[len(cells) // 2]):
         moments = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
-        if not any(is_stamp(cells[row]) for row in np.flatnonzero(moments.isna())):
+        if not any(is_stamp(cells[row]) for row in np.flatnonzero(moments.isna()).tolist()):
             return np.array((moments - moments.min()).total_seconds()), []
     clock = np.full(len(cells), np.nan)
     date_of_row = np.zeros(len(cells), dtype=np.intp)

@@ -247,6 +247,13 @@ def test_a_move_between_two_readings_keeps_its_own_time_and_invents_no_reading(r
     assert np.flatnonzero(~log.signals["output"].logged).tolist() == [COUNT - 1]
 
 
+def test_a_tag_that_starts_unavailable_loses_only_the_rows_before_its_first_value(read):
+    log = read(tagged([(MOMENTS[0], "unavailable", BED[0]), *ROWS[1:]], "entity_id,state,time", "{tag},{value},{time}"))
+    np.testing.assert_array_equal(log.signals["output"].values, BED[1:])
+    assert "'unavailable'" in log.warnings[0]
+    assert "before the first value of 'Fuel'" in log.warnings[1]
+
+
 def test_a_signal_read_alone_is_not_held_through_its_blanks(tmp_path):
     (path := tmp_path / "sun.csv").write_text(
         "Time,DNI\n" + "".join(f"{k},{'' if 30 <= k < 70 else k}\n" for k in range(99))
