@@ -102,7 +102,9 @@ class SelfTuningPID(ImcPID):
         if settings["alpha"] >= 1:
             raise InputError(f"alpha must be below 1, not {settings['alpha']:g}")
         self._window = min(max(round(settings["window"] / period), _FEWEST_SAMPLES), _MOST_SAMPLES)
-        slots = _LONGEST * self._window + _LEAD_IN
+        slots = (
+            -(-(_LONGEST * self._window + _LEAD_IN) // 256) * 256
+        )  # Each length is compiled apart, so there are few.
         self._setup = record(
             error_column=self.error_column,
             fuel_column=self.fuel_column,
