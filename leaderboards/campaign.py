@@ -237,9 +237,14 @@ class Campaign:
             for effort, found in sorted(rows.items())
         ]
 
-    def publish(self) -> Published:
-        """Rank the tasks whose records are complete and current, and write the Markdown leaderboard."""
-        begun = [task_id for task_id in task_ids() if (self.results / short_name(task_id)).is_dir()]
+    def publish(self, tasks: Sequence[str] = ()) -> Published:
+        """Rank the tasks whose records are complete and current, and write the Markdown leaderboard.
+
+        `tasks` adds those that are not registered, as a user's file is not.
+        """
+        begun = [
+            task_id for task_id in dict.fromkeys([*task_ids(), *tasks]) if (self.results / short_name(task_id)).is_dir()
+        ]
         complete = [each for each in begun if all(map(self.finished, self.jobs("evaluate", each)))]
         boards = {task_id: Board.read(task_id, self.results) for task_id in complete}
         rankings = [rank(make_task(task_id, split="test"), board.records, board) for task_id, board in boards.items()]

@@ -53,7 +53,9 @@ def command(
     task_ids, before = [task.id for task in chosen_tasks(tasks)], set(out.glob("earlier/**/*.*"))
     with results_only(), progress("campaign") as advance:
         done = campaign.run(task_ids, stages, jobs=jobs, scheduler=scheduler, on_progress=advance)
-    rankings, page, notes = campaign.publish() if "evaluate" in stages else ([], None, campaign.efforts(task_ids))
+    rankings, page, notes = (
+        campaign.publish(task_ids) if "evaluate" in stages else ([], None, campaign.efforts(task_ids))
+    )
     if replaced := set(out.glob("earlier/**/*.*")) - before:
         warn(f"{len(replaced)} files of an unlike run were replaced, and are kept under {out / 'earlier'}")
     if json:

@@ -68,7 +68,8 @@ def command(
     with results_only(), progress("stress tests") as advance:
         field = entries(chosen, controller or [], policy or [], normalization or [], wrapper)
         for entry in field:  # A bad fault is refused before anything runs.
-            faulty_tasks(entry.task, sizes)
+            if not faulty_tasks(entry.task, sizes):
+                warn(f"no fault applies to {entry.task.id}, which declares no actuator or sensor; see docs/faults.md")
         results, failures = {entry.task: list[Stress]() for entry in field}, []
         advance(0, len(field))
         try:
