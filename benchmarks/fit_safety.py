@@ -1,6 +1,6 @@
 """Is the advice of `fbc fit` safe on the true plant? It is told the columns of the input and the output, and no more.
 
-Usage: python benchmarks/fit_safety.py [--messy] [--logs 30] [--first-seed 1000] [KIND...]
+Usage: python benchmarks/fit_safety.py [--messy] [--logs 30] [--first-seed 2000] [KIND...]
 
 Good advice is trusted and has a true peak sensitivity from 1.1 to 2.5. The exit status is 1 if any trusted advice is
 unstable, or if one of the nine plain kinds, but for feedback alone, has under 80 % of good advice.
@@ -36,7 +36,7 @@ def main() -> int:
     parser.add_argument("kinds", nargs="*", metavar="KIND")
     parser.add_argument("--messy", action="store_true", help="the kinds that break the fit's assumptions")
     parser.add_argument("--logs", type=int, default=30)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=2000)
     given = parser.parse_args()
     if unknown := set(given.kinds) - {*KINDS, *MESSY_KINDS}:
         parser.error(f"unknown kinds {unknown}; there are {KINDS + MESSY_KINDS}")

@@ -1,7 +1,7 @@
 """PID settings that every model which the log allows can bear, and the forms in which controllers ask for them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,9 @@ from fbc_logs.fitting.dynamics import Model
 
 SENSITIVITY_LIMIT = 1.9
 _LONGEST_LAG = 8.0  # times λ plus the delay; the integral acts at least this fast, and kp × gain aims no higher
-_MOST_DETUNING = 100.0
+MOST_DETUNING = 3.0
+# A possible model with a much longer lag needs a weaker integral, which no λ gives. Last comes a search far beyond use.
+_SEARCHES = ((1.0, MOST_DETUNING), (2.0, MOST_DETUNING), (4.0, MOST_DETUNING), (4.0, 100.0))  # factor on ti; detuning
 
 
 class Pid(NamedTuple):
@@ -67,20 +69,27 @@ def advise(model: Model, possible: Sequence[Model], least_period: float, blur: f
     dynamics = model.dynamics
     (t1, t2), delay = dynamics.lags, dynamics.dead_time + dynamics.t3
     # Where a long lag dominates, the usual cap on kp × gain would leave the loop far slower than it need be.
-    lambda_ = first = max(delay, t2 / 2, 2 * least_period, min((t1 + t2) / _LONGEST_LAG - delay, delay + t2 + blur))
+    first = max(delay, t2 / 2, 2 * least_period, min((t1 + t2) / _LONGEST_LAG - delay, delay + t2 + blur))
     period = max(float(f"{least_period:.3g}"), round_down(first / 20))
     # No setting suits both signs; the verdict deals with that.
     models = [model, *(each for each in possible if each.rate * model.rate > 0)]
-    while True:
-        pid = Pid(*_rule(model, lambda_), period)
-        worst = peak_sensitivity(pid, models)
-        if worst <= SENSITIVITY_LIMIT:
-            worst = max(worst, peak_sensitivity(pid._replace(period=period / 10), models))
-        if worst <= SENSITIVITY_LIMIT or lambda_ > _MOST_DETUNING * first:
+
+    def candidates() -> Iterator[Advice]:
+        for weaker, most in _SEARCHES:
+            lambda_ = first
+            while (detuning := (lambda_ + delay) / (first + delay)) <= most:
+                kp, ti, td = _rule(model, lambda_)
+                pid = Pid(kp, weaker * ti, td, period)
+                worst = peak_sensitivity(pid, models)
+                if worst <= SENSITIVITY_LIMIT:
+                    worst = max(worst, peak_sensitivity(pid._replace(period=period / 10), models))
+                yield Advice(pid, lambda_, worst, detuning)
+                lambda_ *= 1.08 if worst < 1.3 * SENSITIVITY_LIMIT else 1.3
+
+    for advice in candidates():
+        if advice.worst_sensitivity <= SENSITIVITY_LIMIT:
             break
-        lambda_ *= 1.08 if worst < 1.3 * SENSITIVITY_LIMIT else 1.3
-    worst = worst if len(models) > len(possible) else math.inf
-    return Advice(pid, lambda_, worst, (lambda_ + delay) / (first + delay))
+    return advice if len(models) > len(possible) else advice._replace(worst_sensitivity=math.inf)
 
 
 def _rule(model: Model, lambda_: float) -> tuple[float, float, float]:

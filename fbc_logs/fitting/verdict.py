@@ -8,15 +8,14 @@ import numpy as np
 from fbc_envs.runtime.records import Array
 from fbc_logs.fitting.dynamics import Model, Moves
 from fbc_logs.fitting.feedback import Feedback
-from fbc_logs.fitting.pid import SENSITIVITY_LIMIT, Advice
+from fbc_logs.fitting.pid import MOST_DETUNING, SENSITIVITY_LIMIT, Advice
 from fbc_logs.fitting.prediction_error import solved
 from fbc_logs.fitting.search import Identified
 
 # In %. A controller keeps a disturbance out of the output but not out of the residual, so the same fit scores less.
-_POOR_FIT, _POOR_FIT_UNDER_FEEDBACK = 50.0, 20.0
-_LEAST_EVIDENCE = 36.0  # in deviance: six standard errors
-_MOST_SPREAD = 4.0  # the largest possible rate over the smallest
-_MOST_DETUNING = 3.0
+_POOR_FIT, _POOR_FIT_UNDER_FEEDBACK = 40.0, 20.0
+_LEAST_EVIDENCE = 25.0  # in deviance: five standard errors
+_MOST_SPREAD = 8.0  # the largest possible rate over the smallest
 _LEAST_DAMPING = 0.05
 _MOST_UNEVEN = 2.0  # the rate in one part of the log over that in another
 _STEP_TEST = "Put the controller in manual and log two or three steps of the input, up and down"
@@ -84,13 +83,15 @@ def doubts(
             "The fit is poor: the output swings on and hardly decays, as it does under a cyclic disturbance or a "
             "hunting controller. Stop that, or name its column with --disturbance."
         )
-    if len(found.best.record.inputs[0].time) == 1 and dynamics.dead_time > 2.5 * sum(dynamics.lags):
+    record = found.best.record
+    answered = np.count_nonzero(record.inputs[0].time + dynamics.dead_time + dynamics.lags[1] < record.time[-1])
+    if answered <= 1 and dynamics.dead_time > 2.5 * sum(dynamics.lags):
         yield (
-            "The output moves so long after the log's only step that something else may have moved it. "
+            "The output moves only once, and so long after the step that something else may have moved it. "
             "Log a second step, back again."
         )
     vague = _spread([each.rate for each in found.possible]) > _MOST_SPREAD
-    if vague or advice.detuning > _MOST_DETUNING or not advice.worst_sensitivity <= SENSITIVITY_LIMIT:
+    if vague or advice.detuning > MOST_DETUNING or not advice.worst_sensitivity <= SENSITIVITY_LIMIT:
         yield (
             "The log allows very different models, and no useful setting suits them all. "
             "Log larger steps, starting from a steady output, and hold each for longer."

@@ -42,3 +42,11 @@ def test_the_settings_give_way_to_the_worst_possible_model():
     assert peak_sensitivity(alone.pid, [late]) > 3
     assert 1.7 < peak_sensitivity(both.pid, [late]) <= 1.9
     assert advise(LAGS, [LAGS._replace(rate=-0.01)], 1.0, 0.0).worst_sensitivity == math.inf
+
+
+def test_a_plant_that_may_integrate_gets_a_weaker_integral_not_a_dead_loop():
+    fast = Model(0.1, Dynamics(1 / 20, 2.0, 10.0))
+    advice = advise(fast, [Model(0.1, Dynamics(0.0, 2.0, 10.0))], 1.0, 0.0)
+    assert advice.worst_sensitivity <= 1.9
+    assert advice.detuning < 3
+    assert advice.pid.ti > 20

@@ -110,7 +110,7 @@ TIME = 4.0 * np.arange(600)
         (few_steps(TIME), 60 * np.sin(TIME / 37), "The fit is poor"),
         ([(400, 0.005)], 0.0, "The input barely moves"),
         ([(2100, 1.0)], 1e4 * (TIME == 400), "Line 102 has an output of 108"),
-        ([(400, 0.0001)], 30 * np.clip((TIME - 1100) / 100, 0, 1), "so long after the log's only step"),
+        ([(400, 0.0001)], 30 * np.clip((TIME - 1100) / 100, 0, 1), "so long after the step"),
     ],
 )
 def test_a_doubtful_fit_says_why(fit, steps, disturbance, warning):
