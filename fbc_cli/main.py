@@ -1,13 +1,16 @@
 """The entry point: find the subcommands, and turn a user's mistake into a short message and exit status 2."""
 
+import _thread
+import contextlib
 import errno
 import importlib
 import itertools
 import os
 import pkgutil
 import sys
+import threading
 import traceback
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import typer
 
@@ -36,7 +39,7 @@ def _app() -> typer.Typer:
 def run(arguments: Sequence[str]) -> int:
     """Run `fbc` with these arguments and give its exit status."""
     try:
-        with guarded_output(), plain_warnings():
+        with guarded_output(), plain_warnings(), _no_lost_interrupt():
             _refuse_stray_password(arguments)
             return _app()(list(arguments) or ["--help"], prog_name="fbc", standalone_mode=False) or 0
     except KeyboardInterrupt:
@@ -50,6 +53,26 @@ def run(arguments: Sequence[str]) -> int:
                 message = message.replace(argument, redacted(argument))
         print(f"fbc: {printable(message)}", file=sys.stderr)
         return USAGE_ERROR
+
+
+@contextlib.contextmanager
+def _no_lost_interrupt() -> Iterator[None]:
+    """Python drops a Ctrl-C that strikes inside a `__del__`, such as a file lock's. This sends it again."""
+    usual = sys.unraisablehook
+
+    def hook(dropped: "sys.UnraisableHookArgs") -> None:
+        if isinstance(dropped.exc_value, KeyboardInterrupt):
+            again = threading.Timer(0.05, _thread.interrupt_main)  # At once, it would strike in here.
+            again.daemon = True
+            again.start()
+        else:
+            usual(dropped)
+
+    sys.unraisablehook = hook
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual
 
 
 def _refuse_stray_password(arguments: Sequence[str]) -> None:

@@ -3,6 +3,7 @@
 import asyncio
 import concurrent.futures
 import contextlib
+import functools
 import importlib.util
 import itertools
 import multiprocessing
@@ -22,6 +23,7 @@ MAX_JOBS = 256
 MAX_WINDOWS_PROCESSES = 61
 """What a process pool can wait for there."""
 CONNECT_SECONDS = 5
+_WAKE_SECONDS = 0.2
 
 
 def run_jobs(
@@ -131,8 +133,10 @@ def _on_processes(
         with _interrupt_deferred():
             return pool.submit(_with_warnings, function, item)
 
+    # Ctrl-C does not wake an endless wait on Windows, nor anywhere if another thread happens to receive it.
+    wait = functools.partial(concurrent.futures.wait, timeout=_WAKE_SECONDS)
     try:
-        for item, (answer, remarks) in _finished(items, submit, concurrent.futures.wait, lambda: jobs + (not here)):
+        for item, (answer, remarks) in _finished(items, submit, wait, lambda: jobs + (not here)):
             for remark in remarks:
                 warnings.warn(remark, stacklevel=2)
             yield item, answer

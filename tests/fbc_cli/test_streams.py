@@ -3,8 +3,10 @@
 import errno
 import json
 import os
+import signal
 import subprocess
 import sys
+import time
 import warnings
 from pathlib import Path
 
@@ -87,6 +89,23 @@ def test_work_that_is_cut_short_is_never_a_success_or_silent(simulating, error, 
     printed = simulating(fail)
     assert printed.status == 2 and message in printed.err
     assert isinstance(error, OSError) or "test_streams.py, line" in printed.err
+
+
+def test_ctrl_c_inside_a_finaliser_is_not_lost(simulating):
+    class Lock:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    def work():
+        Lock()
+        for _ in range(500):
+            time.sleep(0.01)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert simulating(work).status == 130
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def test_a_warning_of_the_projects_own_is_one_line_once(fbc, monkeypatch):
