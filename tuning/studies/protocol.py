@@ -1,4 +1,4 @@
-"""The studies behind the shipped settings: one rule for every controller, which grows with the number of settings.
+"""The studies behind the shipped settings: one rule, which grows with the number of settings.
 
 A search by CMA-ES on a few new episodes a generation finds the region. A second study, on many fixed episodes, tries
 the defaults and the search's last winners, and polishes the best. benchmarks/tuning_convergence.py measures why.
@@ -54,7 +54,7 @@ def effort(task_id: str, row: str, budget: float = 1.0) -> Effort:
     """The rule. A share `budget` scales the trials and the episodes by its root each, and so the steps by itself."""
     objective = Objective(task_id, row)
     settings, share = len(objective.space), math.sqrt(budget)
-    if objective.task.plant.name in ("cfb", "incinerator"):  # Their episodes cost the most.
+    if objective.task.plant.name in ("cfb", "incinerator") or row == "self-tuning-pid":  # Costly episodes.
         few, generations, trials = 24, 4 + 1.5 * settings, 20 + 3 * settings
     else:  # CMA-ES needs of the order of settings² trials to learn a narrow valley.
         few, generations, trials = 96, 6 + 0.8 * settings**2, 10 + 8 * settings
