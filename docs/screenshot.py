@@ -1,14 +1,16 @@
-"""A chart as a PNG file. It needs Chromium on the path."""
+"""A Plotly figure as a picture for the manual. It needs Chromium on the path."""
 
 import os
 import subprocess
 import tempfile
 from pathlib import Path
 
+import plotly.graph_objects as go
+
 from fbc_cli.pages.page import THEME
 
 
-def screenshot(figure, picture: Path, width: int, height: int) -> None:
+def screenshot(figure: go.Figure, picture: Path, width: int, height: int) -> None:
     figure.update_layout(template=THEME, plot_bgcolor="white", width=width, height=height)
     with tempfile.TemporaryDirectory() as folder:
         page = Path(folder, "page.html")

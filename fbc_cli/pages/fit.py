@@ -133,7 +133,7 @@ def fit_chart(fit: Fit) -> go.Figure:
     if setpoint:
         draw(figure, 1, "set point", time, setpoint.values, "#000", shape="hv")
     draw(figure, 1, "measured", time[read], output.values[read], BLUE)
-    draw(figure, 1, "modelled", time, fit.modelled, RED, width=2.0)
+    draw(figure, 1, "modelled", time, fit.modelled, RED, width=2.0, dash="dash")
     draw(figure, 2, "residual", time[read], (output.values - fit.modelled)[read], "#777", listed=False)
     for row, (role, signal) in enumerate(signals.items(), 3):
         draw(figure, row, role, time, signal.values, GREEN, listed=False, shape="hv")

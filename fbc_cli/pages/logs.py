@@ -23,7 +23,7 @@ def panels(titles: Sequence[str], heights: Sequence[float]) -> go.Figure:
     for row, title in enumerate(titles, 1):
         figure.update_yaxes(title_text=label(title), row=row, col=1)
     figure.update_xaxes(title_text="time since the first row (s)", row=len(titles), col=1)
-    return figure.update_layout(height=760, legend={"orientation": "h", "y": 1.06})
+    return figure.update_layout(height=760, legend={"orientation": "h", "y": 1.0, "yanchor": "bottom"})
 
 
 def draw(

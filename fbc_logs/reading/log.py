@@ -170,7 +170,7 @@ def _read(path: Path | pd.DataFrame, name: str, options: LogOptions, wanted: Map
     rows = np.concatenate([each for each, _ in ordered])
     rows = rows[np.argsort(time[rows], kind="stable")]
     held = pd.DataFrame({role: signal.values[rows] for role, signal in signals.items()}, index=rows).ffill()
-    if tagged:  # The tags of the first instant belong together, whichever comes first.
+    if held.isna().any(axis=None):  # The values of the first instant belong together, whichever comes first.
         held = held.fillna(held.groupby(time[rows]).bfill())
     if early := int(held.isna().any(axis=1).sum()):
         late = signals[held.isna().sum().idxmax()].name
