@@ -32,9 +32,9 @@ class Margins(NamedTuple):
 
 
 def offset(policy: Any, task: LoopTask) -> float:
-    """The mean absolute error in the last quarter of a run at a held set point, over set points across the range."""
+    """The mean absolute error in the last quarter of a run that steps to a set point and holds it, across the range."""
     setpoints = np.unique(np.linspace(*task.setpoints, HELD_SETPOINTS))
-    held = task.quiet(kick=0.0, setpoint=setpoints, steps=HELD_STEPS)
+    held = task.quiet(kick=0.0, step=setpoints - task.resting_setpoint, steps=HELD_STEPS)
     run = evaluate(policy, held, episodes=len(setpoints), record=len(setpoints))
     error = np.abs(run.trajectories["bed_temperature"] - run.trajectories["setpoint"])
     at_trip = error[run.steps, np.arange(len(setpoints))]

@@ -51,7 +51,7 @@ def changed_model(
     def filtered(boiler: BoilerParameters) -> Experiment:
         numerator, denominator = whitening_filter(boiler, period)
         held, output = (lfilter(numerator, denominator, each - each[0]) for each in (fuel, temperature))
-        return Experiment(period * np.arange(len(held), dtype=float), held, output[-samples:], at_rest=True)
+        return Experiment(period * np.arange(len(held), dtype=float), held, output[-samples:])
 
     experiment = filtered(believed)
     if np.ptp(experiment.input) == 0 or _is_white(experiment.output):

@@ -44,7 +44,6 @@ class Experiment:
     time: Array
     input: Array
     output: Array
-    at_rest: bool = True
 
     @property
     def record(self) -> tuple[Array, Array, Array]:

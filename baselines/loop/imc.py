@@ -15,6 +15,7 @@ from fbc_envs.runtime.records import Array, Record, record
 from fbc_envs.task import Task
 from fbc_envs.tasks.loop import step_cost
 
+MAX_STEPS = 1 << 24
 OVERSHOOT_LIMIT = 0.05
 SENSITIVITY_LIMIT = 2.0
 _LARGEST_LOOP_GAIN = 8.0  # twice that of the paper's boiler
@@ -69,12 +70,17 @@ def step_response(
     fuel_limits: tuple[float, float] = (-math.inf, math.inf),
 ) -> StepResponse:
     """The sampled loop's answer to a set-point step of `step` K, with the feeder between `fuel_limits`, in %."""
+    steps = math.ceil(8 * (boiler.t1 + boiler.t2 + boiler.t3 + boiler.dead_time + lambda_) / period)
+    if steps > MAX_STEPS:
+        raise InputError(
+            f"this boiler's step response takes over {MAX_STEPS:,} periods of {period:g} s: take longer ones"
+        )
     loop = record(
         boiler=boiler,
         furnace=furnace_fields(boiler.dead_time, period),
         gains=sampled_gains(*chien(boiler, lambda_), period),
         period=float(period),
-        steps=math.ceil(8 * (boiler.t1 + boiler.t2 + boiler.t3 + boiler.dead_time + lambda_) / period),
+        steps=steps,
         step=float(step),
         low=fuel_limits[0] - boiler.rest_fuel,
         high=fuel_limits[1] - boiler.rest_fuel,

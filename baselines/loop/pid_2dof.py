@@ -98,6 +98,9 @@ class TwoDegreePID(LoopController):
             "derivative_weight": Range(0.0, 3.0),
             "feed_forward": Range(0.5, 1.5),
         }
+        if "setpoint_weight" in usual and "preview" not in usual:
+            # With a slower integral, a study stops short of each set point, as a bet on the next.
+            spans["ti"] = Range(spans["ti"].low, 2 * usual["ti"], log=True)
         spans |= {name: Range(0.0, 2.5 * usual[name]) for name in ("preview", "lead_time") if name in usual}
         return {name: spans.get(name) or Range.around(value, 10) for name, value in usual.items()}
 

@@ -15,7 +15,7 @@ from fbc_envs.runtime.records import Record
 from fbc_envs.signals import Panel, Signal, Signals
 from fbc_envs.task import Kernels, Outcome, PlantChoice
 from fbc_envs.tasks.loop import LoopTask, begin_loop, close_loop, feed, observe_loop
-from fbc_envs.tasks.loop_quiet import begin_case
+from fbc_envs.tasks.loop_quiet import begin_case, step_setpoint
 
 DRIFT_CHANNEL = 1
 DRIFT_MEMORY = 600.0  # s
@@ -74,6 +74,13 @@ def fire(setup: Record, episode: Record, fed: float, worth: float) -> Outcome:
 
 
 @kernel
+def advance_quiet(setup: Record, episode: Record) -> Outcome:
+    outcome = advance_boiler(setup, episode)
+    step_setpoint(setup, episode)
+    return outcome
+
+
+@kernel
 def report(setup: Record, episode: Record) -> tuple[float, ...]:
     hidden = episode.hidden
     temperature = setup.boiler.rest_temperature + hidden.furnace.rise
@@ -89,7 +96,7 @@ class BoilerTask(LoopTask):
     plant_class = Boiler
     reference = "imc-pid"
     scenarios: ClassVar[tuple[str, ...]] = ("paper",)
-    quiet_kernels = Kernels(begin_quiet, advance_boiler, observe_loop, report)
+    quiet_kernels = Kernels(begin_quiet, advance_quiet, observe_loop, report)
 
     noisy_scenario: ClassVar[bool] = True
     seconds: ClassVar[float]

@@ -9,7 +9,7 @@ from fbc_envs.runtime.draws import uniform
 from fbc_envs.runtime.records import Record
 from fbc_envs.signals import Signal, Signals
 from fbc_envs.task import Kernels, Outcome
-from fbc_envs.tasks.boiler import BoilerTask, begin_boiler, begin_quiet, fire, report, set_furnace
+from fbc_envs.tasks.boiler import BoilerTask, advance_quiet, begin_boiler, begin_quiet, fire, report, set_furnace
 from fbc_envs.tasks.boiler_servo import REACH, next_setpoint
 from fbc_envs.tasks.loop import feed, observe_loop
 
@@ -106,6 +106,13 @@ def begin_quiet_field(setup: Record, episode: Record) -> None:
     _announce_nothing(setup, episode)
 
 
+@kernel
+def advance_quiet_field(setup: Record, episode: Record) -> Outcome:
+    outcome = advance_quiet(setup, episode)
+    _announce_nothing(setup, episode)
+    return outcome
+
+
 class BoilerField(BoilerTask):
     id = "fbc/BoilerField-v0"
     summary = (
@@ -114,7 +121,9 @@ class BoilerField(BoilerTask):
     reference = "pid-2dof"
     scenarios = ()
     kernels = Kernels(begin, advance, observe, report)
-    quiet_kernels = BoilerTask.quiet_kernels._replace(begin=begin_quiet_field, observe=observe)
+    quiet_kernels = BoilerTask.quiet_kernels._replace(
+        begin=begin_quiet_field, advance=advance_quiet_field, observe=observe
+    )
     seconds = 3600.0
     usual_error = 5.0
     movement_seconds = 150.0

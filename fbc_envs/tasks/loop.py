@@ -132,6 +132,11 @@ class LoopTask(Task):
         return self.movement_weight / (self.period * (2 * self.actions["fuel"].scale) ** 2)
 
     @property
+    def resting_setpoint(self) -> float:
+        """The set point nearest to where `model` rests."""
+        return float(np.clip(self.model().rest_outputs[0], *self.setpoints))
+
+    @property
     def is_quiet(self) -> bool:
         """Whether `quiet` made this task."""
         return "quiet" in self.arguments
@@ -143,24 +148,25 @@ class LoopTask(Task):
         *,
         kick: ArrayLike | None = None,
         setpoint: ArrayLike | None = None,
+        step: ArrayLike = 0.0,
         steps: int | None = None,
     ) -> Self:
-        """This task on its nominal plant, without noise, disturbance, fault or change of set point.
+        """This task on its nominal plant, without noise, disturbance or fault.
 
         An episode starts at rest at `setpoint` (by default that of `model`), but for a bed that is `kick` too hot (by
         default a hundredth of `error_scale`). The plant has `gain` times its gain, and `delay` seconds more dead
-        time; a part of a period is interpolated. Each of the four may be a list, whose entries the episodes take
-        in turn. Signals and their scaling stay, so any policy for this task runs on it.
+        time; a part of a period is interpolated. After the first period the set point moves by `step`. Each of the
+        five may be a list, whose entries the episodes take in turn. Signals and their scaling stay, so any policy for
+        this task runs on it.
         """
         lowest, highest = self.setpoints
-        if setpoint is None:
-            setpoint = np.clip(self.model().rest_outputs[0], lowest, highest)
         quiet = cases(
             self.period,
             gain=(gain, *GAINS),
             delay=(delay, 0.0, MOST_PERIODS * self.period),
             kick=(self.error_scale / 100 if kick is None else kick, -5 * self.error_scale, 5 * self.error_scale),
-            setpoint=(setpoint, lowest, highest),
+            setpoint=(self.resting_setpoint if setpoint is None else setpoint, lowest, highest),
+            step=(step, lowest - highest, highest - lowest),
         )
         length = self.steps if steps is None else steps
         return type(self)(self.split, plant=self.arguments["plant"], steps=length, quiet=quiet, **self.options)

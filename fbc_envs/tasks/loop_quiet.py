@@ -12,7 +12,7 @@ from fbc_envs.runtime.records import Array, Record
 
 GAINS = (0.01, 1000.0)
 MOST_PERIODS, MOST_CASES = 1000, 4096
-_CASE = ("gain", "delay", "kick", "setpoint")
+_CASE = ("gain", "delay", "kick", "setpoint", "step")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,6 +23,7 @@ class Quiet:
     delay: Array
     kick: Array
     setpoint: Array
+    step: Array
 
     def __repr__(self) -> str:
         return f"Quiet({len(self.gain)} cases)"
@@ -44,8 +45,8 @@ def cases(period: float, **given: tuple[ArrayLike, float, float]) -> Quiet:
         _, low, high = given[name]
         if len(outside := column[~((low <= column) & (column <= high))]):
             raise InputError(f"{name} must be from {low:g} to {high:g}, not {outside[0]:g}")
-    gain, delay, kick, setpoint = (column.copy() for column in columns)
-    return Quiet(gain, delay / period, kick, setpoint)
+    gain, delay, kick, setpoint, step = (column.copy() for column in columns)
+    return Quiet(gain, delay / period, kick, setpoint, step)
 
 
 @kernel
@@ -56,3 +57,10 @@ def begin_case(setup: Record, episode: Record) -> tuple[float, float]:
     episode.fault_state.delay = int(setup.fault_setup.delay[0] + quiet.delay[case])
     episode.fault_state.delay_part = quiet.delay[case] % 1
     return quiet.setpoint[case], quiet.kick[case]
+
+
+@kernel
+def step_setpoint(setup: Record, episode: Record) -> None:
+    """Call at the end of a period: after the first, the set point takes its case's step."""
+    if episode.step == 0:
+        episode.loop.setpoint += setup.quiet.step[episode.count % setup.quiet.cases]

@@ -20,7 +20,7 @@ from fbc_envs.runtime.records import Record
 from fbc_envs.signals import Panel, Signal, Signals
 from fbc_envs.task import Kernels, Outcome
 from fbc_envs.tasks.loop import LoopTask, begin_loop, close_loop, feed, observe_loop
-from fbc_envs.tasks.loop_quiet import begin_case
+from fbc_envs.tasks.loop_quiet import begin_case, step_setpoint
 
 PLANT_CHANNEL, LOAD_CHANNEL = 1, 2
 PYRHELIOMETER = 1  # The second sensor.
@@ -104,6 +104,13 @@ def advance_bed(setup: Record, episode: Record) -> Outcome:
 
 
 @kernel
+def advance_quiet(setup: Record, episode: Record) -> Outcome:
+    outcome = advance_bed(setup, episode)
+    step_setpoint(setup, episode)
+    return outcome
+
+
+@kernel
 def observe(setup: Record, episode: Record) -> tuple[float, ...]:
     return (*observe_loop(setup, episode), episode.irradiance, episode.irradiance - episode.mean_irradiance)
 
@@ -117,7 +124,7 @@ def report(setup: Record, episode: Record) -> tuple[float, ...]:
 class SolarBedTask(LoopTask):
     plant_class = SolarBed
     reference = "pi"
-    quiet_kernels = Kernels(begin_quiet, advance_bed, observe, report)
+    quiet_kernels = Kernels(begin_quiet, advance_quiet, observe, report)
     usual_error: ClassVar[float]
     beds: ClassVar[Mapping[str, tuple[float, float]]] = BEDS
     """The ranges of the drawn factors on the nominal bed, on every split but `shift`."""

@@ -53,3 +53,8 @@ def test_with_a_saturating_feeder_the_optimum_beats_every_lambda_on_a_grid():
     assert best.overshoot <= 0.05 + 1e-6
     assert best.ise <= min(each.ise for each in others if each.overshoot <= 0.05) * (1 + 1e-6)
     assert best.ise > 1600 * step_response(BOILER, 35.74, 2.0).ise
+
+
+def test_a_lag_of_decades_is_refused_at_once():
+    with pytest.raises(ValueError, match="periods of 2 s"):
+        baselines.optimal_lambda(BoilerParameters(t1=9e8), 2.0)
