@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fbc_envs.registry import short_name
+from leaderboards.front import Front, front_path
 from leaderboards.records import COMMITTED, ResultRecord
 from leaderboards.stress import Stress
 
@@ -32,12 +33,14 @@ class Board:
 
     records: Sequence[ResultRecord] = ()
     stress: dict[str, Stress] = field(default_factory=dict)
+    front: Front | None = None
 
     @classmethod
     def read(cls, task_id: str, results: Path = COMMITTED) -> "Board":
         files = (sorted((folder / short_name(task_id)).glob("*.json")) for folder in (results, stress_folder(results)))
         records = [ResultRecord.read(path) for path in next(files)]
-        return cls(records, {each.controller: each for each in map(Stress.read, next(files))})
+        stress, front = {each.controller: each for each in map(Stress.read, next(files))}, front_path(results, task_id)
+        return cls(records, stress, Front.read(front) if front.is_file() else None)
 
 
 def stress_folder(results: Path) -> Path:

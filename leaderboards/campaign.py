@@ -17,7 +17,8 @@ from fbc_envs.errors import InputError, nearest
 from fbc_envs.evaluation import fingerprint
 from fbc_envs.files import write_file
 from fbc_envs.registry import make_task, short_name, task_ids
-from leaderboards.board import Board, stress_folder
+from leaderboards.board import Board, published_episodes, stress_folder
+from leaderboards.front import front_path, trace_front
 from leaderboards.measuring import STRESS, Measurement, measurements
 from leaderboards.ranking import Ranking, rank
 from leaderboards.receipts import Receipt, digest
@@ -30,8 +31,9 @@ from tuning.studies import protocol
 from tuning.studies.objective import Objective
 from tuning.workers import run_jobs
 
-STAGES = ("tune", "search", "train", "evaluate")
+STAGES = ("tune", "front", "search", "train", "evaluate")
 SEARCHED = ("ppo", "residual-ppo")
+SEEDS = {"ppo": 5, "residual-ppo": 5, "sac": 3}
 
 
 class Job(NamedTuple):
@@ -52,7 +54,8 @@ class Published(NamedTuple):
 @dataclass(frozen=True)
 class Campaign:
     out: Path
-    seeds: int
+    seeds: int | None = None
+    """For every learner; by default `SEEDS`."""
     episodes: int | None = None
     """On every split; by default as many as each task needs."""
     budget: float = 1.0
@@ -79,6 +82,8 @@ class Campaign:
         """The file that a job leaves."""
         if job.stage == "tune":
             return settings_path(job.controller, job.task, self.shipped)
+        if job.stage == "front":
+            return front_path(self.results, job.task)
         if job.stage == "search":
             return recipe_path(job.task, job.controller, self.shipped)
         if job.stage == "train":
@@ -88,10 +93,13 @@ class Campaign:
     def jobs(self, stage: str, task_id: str) -> list[Job]:
         if stage == "tune":
             return [Job(stage, task_id, row) for row in protocol.rows(task_id)]
+        if stage == "front":
+            return [Job(stage, task_id, "the best controller")] if protocol.rows(task_id) else []
         if stage == "search":
             return [Job(stage, task_id, algo) for algo in SEARCHED]
         if stage == "train":
-            return [Job(stage, task_id, algo, seed) for algo in learners(task_id) for seed in range(self.seeds)]
+            seeds = {algo: range(self.seeds or SEEDS[algo]) for algo in learners(task_id)}
+            return [Job(stage, task_id, algo, seed) for algo in seeds for seed in seeds[algo]]
         return [Job(stage, *each) for each in measurements(task_id, self.shipped)]
 
     def _recipe(self, job: Job) -> Recipe:
@@ -112,6 +120,8 @@ class Campaign:
 
         if job.stage != "evaluate":  # A learner is measured against the tuned controllers, and may build on one.
             tuned = files(*(f"{row}.json" for row in protocol.rows(job.task)))
+            if job.stage == "front":
+                return [release, _fingerprint(job.task, "train"), tuned, self.budget, self.episodes]
             plan = [
                 asdict(starting_recipe(job.task, job.controller)),
                 search_effort(job.task, job.controller, self.budget),
@@ -146,6 +156,9 @@ class Campaign:
         draft = drafts.product(job)
         if job.stage == "tune":
             protocol.tune_row(job.task, job.controller, drafts.shipped, self.work, self.budget)
+        elif job.stage == "front":
+            episodes = self.episodes or published_episodes(job.task, "test")
+            trace_front(job.task, self.shipped, self.work, episodes, self.budget).write(drafts.results)
         elif job.stage == "search":
             search_row(job.task, job.controller, drafts.shipped, self.work, self.budget, self.shipped)
         elif job.stage == "train":

@@ -11,6 +11,7 @@ from baselines.registry import SHIPPED
 from fbc_envs.errors import InputError, nearest
 from fbc_envs.registry import make_task
 from leaderboards.board import Board
+from leaderboards.front import Front, measured_front
 from leaderboards.measuring import STRESS, Measurement, measurements
 from leaderboards.ranking import rank
 from leaderboards.records import COMMITTED, ResultRecord
@@ -79,6 +80,12 @@ def _mismatch(measurement: Measurement, folder: Path, root: Path, episodes: int 
     return difference(stored, fresh)
 
 
+def _front_mismatch(stored: Front, root: Path) -> str | None:
+    fresh = measured_front(stored.task, stored.controller, stored.settings, root, stored.episodes)
+    found = (_numbers(name, getattr(stored, name), getattr(fresh, name), TOLERANCE) for name in ("cost", "travel"))
+    return next(filter(None, found), None)
+
+
 def check(
     task_ids: Sequence[str],
     only: Sequence[str] = (),
@@ -92,8 +99,8 @@ def check(
 ) -> tuple[int, list[str]]:
     """Verify the tasks' records, of `only` some controllers or one `split`, and the Markdown leaderboard beside them.
 
-    With `episodes`, only the first so many of each record run again, and no stress test does. Gives the number of
-    files run again, and the mismatches.
+    With `episodes`, only the first so many of each record run again, and no stress test or front does. Gives the
+    number of files run again, and the mismatches.
     """
     boards = {task_id: Board.read(task_id, folder) for task_id in task_ids}
     stored = [Measurement(each.task, each.controller, each.split) for b in boards.values() for each in b.records]
@@ -115,9 +122,12 @@ def check(
         on_progress(done, len(chosen))
         if problem:
             problems.append(f"{measurement}: {problem}")
+    fronts = [board.front for board in boards.values() if board.front and not (only or split or episodes)]
+    for front, problem in run_jobs(functools.partial(_front_mismatch, root=root), fronts, jobs=jobs):
+        problems += [f"{front.task} front of {front.controller}: {problem}"] if problem else []
     page = folder.parent / "README.md"
     text = page.read_text(encoding="utf-8") if page.is_file() else ""
     for task_id, board in boards.items() if complete else ():
         if task_text(rank(make_task(task_id, split="test"), board.records, board)) not in text:
             problems.append(f"{task_id}: the table in {page.name} is not the one that its records give")
-    return len(chosen), problems
+    return len(chosen) + len(fronts), problems

@@ -10,6 +10,7 @@ from fbc_envs.task import Task
 from fbc_envs.tasks.loop import LoopTask
 from leaderboards.nominal_loop import MOST_GAIN, MOST_PERIODS
 from leaderboards.ranking import NOT_LEARNING, Ranking, Row
+from leaderboards.records import ResultRecord
 from leaderboards.statistics import compare
 from leaderboards.stress import Stress
 from leaderboards.table import Table, figure, markdown
@@ -166,6 +167,17 @@ def stress_caption(task: Task, results: Sequence[Stress]) -> str:
     return _measured_on(task, results[0].episodes) + ("" if task.standard else f" {NOT_COMPARABLE}")
 
 
+def _descent(record: ResultRecord) -> str | None:
+    """What a learner owes to a controller."""
+    if record.kind != "learned":
+        return None
+    if base := record.settings.get("wiring", {}).get("base"):
+        return f"{record.controller} corrects {base}."
+    if record.settings.get("clone") and record.curves:
+        return f"{record.controller} began as a clone of {record.curves[0]['classical']}."
+    return None
+
+
 def caption(ranking: Ranking) -> str:
     """What a task's table was measured on."""
     row, mark = ranking.reference, ranking.yardstick
@@ -176,6 +188,7 @@ def caption(ranking: Ranking) -> str:
             f" Gap: above the yardstick, {mark.label}{f' ({kind[mark.kind]})' if mark.kind else ''}, which costs"
             f" {figure(mark.cost)} (score {figure(mark.cost / row.cost)})."
         )
+    text = " ".join([text, *filter(None, map(_descent, ranking.records.values()))])
     return text if row.comparable else f"{text} {NOT_COMPARABLE}"
 
 

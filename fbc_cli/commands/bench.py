@@ -196,7 +196,7 @@ def _check(
 
     task_ids, where = [task.id for task in chosen_tasks(tasks or list(TASKS))], {}
     if out is not None:
-        campaign = Campaign(out.resolve(), seeds=1)
+        campaign = Campaign(out.resolve())
         if campaign.results.is_dir():
             where = {"folder": campaign.results, "root": campaign.shipped}
         else:

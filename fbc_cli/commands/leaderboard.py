@@ -7,17 +7,15 @@ import typer
 from fbc_cli.options import DEFAULT_OUT, Jobs, Json, Out, Scheduler, Tasks, chosen_tasks
 from fbc_cli.output import print_json, print_table, progress, results_only, warn
 
-SEEDS = 3
-
 
 def command(
     tasks: Tasks = None,
     stage: Annotated[
         list[str] | None,
-        typer.Option(metavar="S", help="Only tune, search, train or evaluate; the others' shipped files are used."),
+        typer.Option(metavar="S", help="Only tune, front, search, train or evaluate; the rest is as shipped."),
     ] = None,
     seeds: Annotated[
-        int | None, typer.Option(min=1, max=100, metavar="N", help=f"Training seeds per learner; {SEEDS} by default.")
+        int | None, typer.Option(min=1, max=100, metavar="N", help="Per learner; by default 5, and 3 for sac.")
     ] = None,
     episodes: Annotated[
         int | None,
@@ -39,13 +37,13 @@ def command(
     from leaderboards.campaign import STAGES, Campaign
 
     campaign, stages = (
-        Campaign(out.resolve(), seeds or SEEDS, episodes, 1.0 if budget is None else budget),
+        Campaign(out.resolve(), seeds, episodes, 1.0 if budget is None else budget),
         stage or STAGES,
     )
     uses = {
         "--seeds": (seeds, {"train"}),
-        "--episodes": (episodes, {"evaluate"}),
-        "--budget": (budget, {"tune", "search", "train"}),
+        "--episodes": (episodes, {"front", "evaluate"}),
+        "--budget": (budget, {"tune", "front", "search", "train"}),
     }
     for option, (given, used_by) in uses.items():
         if given is not None and used_by.isdisjoint(stages):

@@ -149,7 +149,18 @@ def faults(results: Sequence[Stress]) -> go.Figure:
 
 
 def cost_against_travel(ranking: Ranking) -> go.Figure:
-    chart = go.Figure()
+    """Every row, and the line along which the best controller that does not learn trades the one for the other."""
+    chart, front = go.Figure(), ranking.board.front
+    if front and front.controller in ranking.records and ranking.task.split != "shift":
+        tuned = ranking.row(front.controller)
+        chart.add_scatter(
+            x=tuned.travel * np.array([1, *front.travel]),
+            y=tuned.score * np.array([1, *front.cost]),
+            mode="lines+markers",
+            line={"color": colour(front.controller), "width": 1.5},
+            marker={"size": 5},
+            name=label(f"{front.controller}, tuned for less travel"),
+        )
     for row in ranking.rows:
         name = label(row.controller)
         chart.add_scatter(x=[row.travel], y=[row.score], mode="markers", marker=_marker(row.controller), name=name)

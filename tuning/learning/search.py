@@ -3,17 +3,19 @@
 import hashlib
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 
 from fbc_envs.files import PathLike, write_json
 from fbc_envs.registry import full_id, short_name
-from tuning.learning.learner_study import LearnerObjective, tune_learner
+from tuning.learning.learner_study import LearnerObjective, TunedLearner, tune_learner
 from tuning.learning.recipes import VERSION, recipe_path, starting_recipe
 
 TRIALS, LEAST_TRIALS = 16, 3
 STEP_SHARE = 0.5
 """Of a training run, for each trial."""
+CLONED_EPISODES = 200
 
 
 def search_effort(task_id: str, algo: str, budget: float = 1.0) -> tuple[int, int]:
@@ -23,31 +25,48 @@ def search_effort(task_id: str, algo: str, budget: float = 1.0) -> tuple[int, in
     return trials, max(round(steps), 1)
 
 
+def _starts(task_id: str, algo: str) -> dict[str, dict[str, float]]:
+    """How each start differs from the starting recipe. A clone explores and learns gently, or it forgets its lesson."""
+    usual = starting_recipe(task_id, algo)
+    cloned = {"clone": CLONED_EPISODES, "learning_rate": usual.learning_rate / 2, "log_std": min(usual.log_std, -2.5)}
+    return {"plain": {}, "cloned": cloned} if algo == "ppo" else {"plain": {}}
+
+
 def search_row(
     task_id: str, algo: str, root: Path, work_folder: PathLike, budget: float = 1.0, settings_root: Path | None = None
 ) -> Path:
     """Run or resume a learner's study in `work_folder`, and write the winner under `root`, where `recipe` finds it.
 
-    The tuned controllers are those under `settings_root`, by default `root`.
+    Each start has one trial, and the better one the rest. The tuned controllers are those under `settings_root`, by
+    default `root`.
     """
     task_id = full_id(task_id)
     trials, steps = search_effort(task_id, algo, budget)
-    start = asdict(starting_recipe(task_id, algo))
-    objective = LearnerObjective(task_id, algo, steps=steps, start=start, settings_root=settings_root or root)
-    digest = hashlib.sha256(json.dumps([objective.identity(), objective.first_trial, trials]).encode()).hexdigest()
-    # TPE would draw ten of these few trials from the whole space. CMA-ES stays near a recipe that is known to work.
-    name = f"{short_name(task_id)}-{algo}-{digest[:8]}"
-    tuned = tune_learner(objective, trials=trials, sampler="cmaes", study=name, out=work_folder)
+
+    def searched(change: Mapping[str, float], count: int) -> tuple[LearnerObjective, TunedLearner]:
+        start = asdict(starting_recipe(task_id, algo, change))
+        objective = LearnerObjective(task_id, algo, steps=steps, start=start, settings_root=settings_root or root)
+        digest = hashlib.sha256(json.dumps([objective.identity(), objective.first_trial, trials]).encode()).hexdigest()
+        # TPE would draw ten of these few trials from the whole space. CMA-ES stays near a recipe that is known to work.
+        name = f"{short_name(task_id)}-{algo}-{digest[:8]}"
+        return objective, tune_learner(objective, trials=count, sampler="cmaes", study=name, out=work_folder)
+
+    starts = _starts(task_id, algo)
+    firsts = {name: searched(change, 1)[1].study.trials[0] for name, change in starts.items()}
+    better = min(firsts, key=lambda name: firsts[name].values)
+    objective, tuned = searched(starts[better], trials + 1 - len(starts))
+    spent = tuned.steps + sum(trial.user_attrs.get("steps", 0) for name, trial in firsts.items() if name != better)
     study = {
         "budget": budget,
-        "trials": tuned.trials,
+        "trials": tuned.trials + len(starts) - 1,
         "pruned": tuned.pruned,
         "steps": steps,
         "fingerprint": objective.identity()["task fingerprint"],
-        "first_value": tuned.study.trials[0].value,
+        "first_values": {name: trial.value for name, trial in firsts.items()},
         "best_value": tuned.study.best_value,
         "validation_cost": tuned.validation_cost,
         "space": {name: [span.low, span.high] for name, span in objective.space.items()},
     }
-    fields = {"task": task_id, "algo": algo, "hyper": tuned.params, "search_steps": tuned.steps, "study": study}
+    hyper = {**starts[better], **tuned.params}
+    fields = {"task": task_id, "algo": algo, "hyper": hyper, "search_steps": spent, "study": study}
     return write_json(recipe_path(task_id, algo, root), "recipe", VERSION, fields)

@@ -26,14 +26,19 @@ def root(tmp_path):
 def test_a_search_resumes_changes_the_recipe_and_counts_in_what_an_actor_spent(root, monkeypatch):
     monkeypatch.setitem(recipes._BY_TASK, TASK, {"all": {"steps": 768, "envs": 16, "rollout": 8, "width": 4}})
     monkeypatch.setattr("tuning.learning.training.VALIDATIONS", 2)
+    monkeypatch.setattr("tuning.learning.search.CLONED_EPISODES", 2)
     trials, steps = search_effort(TASK, "ppo", 1 / 16)
     assert (trials, steps) == (4, 96)
     text = search_row(TASK, "ppo", root, root / "work", 1 / 16).read_text()
     found = json.loads(text)
-    assert found["search_steps"] == 4 * 128  # A trial ends with its first rollout.
+    starts, cloning = found["study"]["first_values"], 2 * 600
+    cloned = starts["cloned"] < starts["plain"]
+    assert ("clone" in found["hyper"]) == cloned
+    assert found["search_steps"] == 4 * 128 + (3 if cloned else 1) * cloning  # A trial ends with its first rollout.
     assert vars(recipes.recipe(TASK, "ppo", root=root)).items() >= found["hyper"].items()
     actor = train(TASK, settings_root=root)
-    assert actor.steps_spent == 768 + 512 and actor.hyper["gamma"] == found["hyper"]["gamma"]
+    taught = cloned * (cloning + best_rival(actor.task, root).steps)
+    assert actor.steps_spent == 768 + found["search_steps"] + taught and actor.hyper["gamma"] == found["hyper"]["gamma"]
     monkeypatch.setattr("tuning.learning.learner_study.carry_out", pytest.fail)
     assert search_row(TASK, "ppo", root, root / "work", 1 / 16).read_text() == text
 
