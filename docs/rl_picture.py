@@ -22,5 +22,5 @@ task, shifted = (fbc_envs.make_task("SolarBedClouds", split=split) for split in 
 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
     runpy.run_path(str(DOCS.parent / "examples" / "train_with_sb3.py"))
     (entry,) = entries([task], ["pid", "pi-ff"], ["model.zip"], [Path("vecnormalize.pkl")])
-    records = [run_contender(each, split, 50, 0)[0] for each in entry.contenders() for split in (task, shifted)]
+    records = [record for each in entry.contenders() for record, _ in run_contender(each, [task, shifted], 50, 0)]
 screenshot(charts.scores(rank(task, records)), DOCS / "rl.png", 720, 280)

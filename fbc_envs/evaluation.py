@@ -83,22 +83,24 @@ def evaluate(
     record = min(whole_number("record", record, 0, MAX_RECORDED), episodes)
     if max_episode_steps is None and given.played is None:  # Played wrappers count their own steps.
         max_episode_steps = time_limit(task)
-    length, keys = episode_length(chosen, max_episode_steps), ("cost", "violation", *chosen.reported.names)
-    if (length + 1) * len(keys) * record > MAX_RECORDED_VALUES:
+    length = episode_length(chosen, max_episode_steps)
+    if (length + 1) * (2 + len(chosen.reported)) * record > MAX_RECORDED_VALUES:
         raise InputError(f"{record} episodes of {length:,} steps are more than 1 GiB to record: record fewer")
     rollouts = functools.partial(Rollout, chosen, length, seed, record=record)
     player = Player(as_trained(policy, chosen, given), chosen, rollouts, whole=not given)
     parts = list(map(Rollout.outcome, player.play(episodes, episodes_at_once(chosen))))
     whole = {key: np.concatenate([part[key] for part in parts], axis=-1) for key in parts[0]}
-    signals = dict(zip(keys, whole.pop("signals").transpose(1, 0, 2), strict=True))
-    return Result(
-        task=chosen.id,
-        split=chosen.split,
-        seed=seed,
-        decision_seconds=player.decision_seconds,
-        trajectories={"time": np.arange(length + 1, dtype=float) * chosen.period, **signals} if record else {},
-        **whole,
-    )
+    return result_of(chosen, seed, whole, player.decision_seconds)
+
+
+def result_of(task: Task, seed: int, outcome: dict[str, Any], decision_seconds: float) -> Result:
+    """The result for a rollout's `outcome`."""
+    totals = dict(outcome)
+    recorded = totals.pop("signals").transpose(1, 0, 2)
+    signals = dict(zip(("cost", "violation", *task.reported.names), recorded, strict=True))
+    time = np.arange(recorded.shape[1], dtype=float) * task.period
+    trajectories = {"time": time, **signals} if recorded.size else {}
+    return Result(task.id, task.split, seed, decision_seconds=decision_seconds, trajectories=trajectories, **totals)
 
 
 def episodes_at_once(task: Task) -> int:

@@ -11,16 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from fbc_envs.evaluation import evaluate, fingerprint
+from fbc_envs.evaluation import Result, fingerprint
 from fbc_envs.files import write_file
 from fbc_envs.registry import make_task, short_name
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
 from fbc_envs.tasks.loop import LoopTask
+from leaderboards.abreast import evaluate_abreast
 from leaderboards.board import YARDSTICK
 from leaderboards.contenders import Contender
 from leaderboards.lineup import Entry
-from leaderboards.nominal_loop import offset
+from leaderboards.nominal_loop import offsets
 from leaderboards.records import ResultRecord, archive, file_name, holds_unlike, record_path
 from tuning.workers import run_jobs
 
@@ -66,10 +67,19 @@ def _origin(task: Task, seed: int) -> dict[str, Any]:
 
 
 def run_contender(
-    contender: Contender, task: Task, episodes: int, seed: int, with_offset: bool = False
+    contender: Contender, tasks: Sequence[Task], episodes: int, seed: int, with_offset: bool = False
+) -> list[tuple[ResultRecord, Trajectory]]:
+    """For each split of a task, a contender's record and its first episode. The offset goes with the first split."""
+    found = evaluate_abreast(contender.policies(), tasks, episodes, seed, record=1)
+    return [
+        _recorded(contender, task, results, with_offset and task is tasks[0])
+        for task, results in zip(tasks, found, strict=True)
+    ]
+
+
+def _recorded(
+    contender: Contender, task: Task, results: Sequence[Result], with_offset: bool
 ) -> tuple[ResultRecord, Trajectory]:
-    """A contender's record on the task's split, and its first episode."""
-    results = [evaluate(policy, task, episodes=episodes, seed=seed, record=1) for policy in contender.policies()]
     record = ResultRecord(
         controller=contender.name,
         kind=contender.kind,
@@ -84,7 +94,7 @@ def run_contender(
         curves=contender.curves,
         reversals=_finite([result.reversals.mean() for result in results]),
         offset=_offsets(contender, task) if with_offset else None,
-        **_origin(task, seed),
+        **_origin(task, results[0].seed),
     )
     return record, {name: values.ravel() for name, values in results[0].trajectories.items()}
 
@@ -98,7 +108,7 @@ def _offsets(contender: Contender, task: Task) -> list[float] | None:
     if isinstance(task, LoopTask):
         with contextlib.suppress(*[Exception] * (contender.kind == "user")):
             return [
-                round(offset(policy, task) / task.error_scale, 6) * task.error_scale for policy in contender.policies()
+                round(each / task.error_scale, 6) * task.error_scale for each in offsets(contender.policies(), task)
             ]
     return None
 
@@ -144,15 +154,15 @@ def run_contest(
     for contender in contenders:
         note(contender.name)
         records = []
-        try:
-            for split in splits:
-                record, trajectory = run_contender(contender, split, episodes, seed, with_offset=split is task)
-                records.append(record)
-                contest.trajectories.setdefault(contender.name, trajectory)
+        try:  # A user's contender that fails on a later split keeps the earlier ones.
+            for group in [[split] for split in splits] if contender.kind == "user" else [splits]:
+                for record, trajectory in run_contender(contender, group, episodes, seed, group[0] is task):
+                    records.append(record)
+                    contest.trajectories.setdefault(contender.name, trajectory)
         except (Exception, SystemExit) as error:
             if contender.kind != "user" or contender.name == task.reference:
                 raise
-            contest.failures[contender.name] = f"on {split.split}: {type(error).__name__}: {error}"
+            contest.failures[contender.name] = f"on {group[0].split}: {type(error).__name__}: {error}"
         keep(records)
         if on_done:
             on_done()

@@ -47,7 +47,7 @@ class Measurement(NamedTuple):
         contender = shipped(self.controller, task, root)
         if self.split == STRESS:
             return run_stress(contender, task, faulty_tasks(task), episodes, seed)
-        return run_contender(contender, task, episodes, seed, with_offset=self.split == "test")[0]
+        return run_contender(contender, [task], episodes, seed, with_offset=self.split == "test")[0][0]
 
 
 def measurements(task_id: str, root: Path) -> list[Measurement]:

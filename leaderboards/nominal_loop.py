@@ -1,15 +1,16 @@
 """Experiments with any policy on a single loop's nominal plant, undisturbed: its offset and its stability margins."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fbc_envs.evaluation import evaluate
+from fbc_envs.evaluation import Result, evaluate
 from fbc_envs.runtime.batch import Flags
 from fbc_envs.runtime.records import Array
 from fbc_envs.tasks.loop import LoopTask
+from leaderboards.abreast import evaluate_abreast
 
 HELD_STEPS, HELD_SETPOINTS = 900, 5
 RINGING_STEPS = 2400
@@ -31,13 +32,16 @@ class Margins(NamedTuple):
     """The extra dead time, in seconds, at which it does."""
 
 
-def offset(policy: Any, task: LoopTask) -> float:
-    """The mean absolute error in the last quarter of a run that steps to a set point and holds it, across the range."""
+def offsets(policies: Sequence[Any], task: LoopTask) -> list[float]:
+    """Each one's mean absolute error in the last quarter of runs that step to a set point in the range, and hold it."""
     setpoints = np.unique(np.linspace(*task.setpoints, HELD_SETPOINTS))
     held = task.quiet(kick=0.0, step=setpoints - task.resting_setpoint, steps=HELD_STEPS)
-    run = evaluate(policy, held, episodes=len(setpoints), record=len(setpoints))
+    return list(map(_offset, evaluate_abreast(policies, [held], len(setpoints), record=len(setpoints))[0]))
+
+
+def _offset(run: Result) -> float:
     error = np.abs(run.trajectories["bed_temperature"] - run.trajectories["setpoint"])
-    at_trip = error[run.steps, np.arange(len(setpoints))]
+    at_trip = error[run.steps, np.arange(len(run.steps))]
     return float(np.where(run.trips, at_trip, error[-HELD_STEPS // 4 :].mean(axis=0)).mean())
 
 

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from fbc_envs.errors import InputError
-from fbc_envs.evaluation import evaluate, fingerprint
+from fbc_envs.evaluation import fingerprint
 from fbc_envs.files import PathLike, read_json, write_json
 from fbc_envs.registry import make_task, short_name
 from fbc_envs.task import Task
 from fbc_envs.tasks.loop import LoopTask
+from leaderboards.abreast import evaluate_abreast
 from leaderboards.contenders import Contender
 from leaderboards.lineup import Entry
 from leaderboards.nominal_loop import margins
@@ -86,12 +87,15 @@ def faulty_tasks(task: Task, sizes: Mapping[str, float] | None = None) -> dict[s
 
 def run_stress(contender: Contender, task: Task, faulty: Mapping[str, Task], episodes: int, seed: int) -> Stress:
     """The contender is made for the sound task, so it is told of no fault, and meets the same episodes under each."""
-
-    def totals(on: Task) -> tuple[float, int]:
-        results = [evaluate(policy, on, episodes=episodes, seed=seed) for policy in contender.policies()]
-        return float(np.mean([each.cost for each in results])), int(np.sum([each.trips for each in results]))
-
-    (sound, _), under = totals(task), {name: totals(each) for name, each in faulty.items()}
+    tasks = [task, *faulty.values()]
+    if contender.kind == "user":  # It is made anew for each.
+        runs = [evaluate_abreast(contender.policies(), [each], episodes, seed)[0] for each in tasks]
+    else:
+        runs = evaluate_abreast(contender.policies(), tasks, episodes, seed)
+    (sound, _), *others = (
+        (float(np.mean([each.cost for each in run])), int(np.sum([each.trips for each in run]))) for run in runs
+    )
+    under = dict(zip(faulty, others, strict=True))
     if not sound > 0:
         raise InputError(f"{contender.name} costs {sound:g} on {task.id} without a fault, so no ratio can be taken")
     found = [margins(policy, task) for policy in contender.policies()] if isinstance(task, LoopTask) else []

@@ -66,7 +66,7 @@ def command(
     with results_only():
         entrant = contender(controller, chosen, (), normalization[0] if normalization else None, wrapper)
         try:
-            record, episode = run_contender(entrant, chosen, 1, seed)
+            ((record, episode),) = run_contender(entrant, [chosen], 1, seed)
         except (Exception, SystemExit) as error:
             if entrant.kind != "user":
                 raise

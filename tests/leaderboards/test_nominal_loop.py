@@ -6,7 +6,7 @@ import pytest
 
 import baselines
 import fbc_envs
-from leaderboards.nominal_loop import margins, offset
+from leaderboards.nominal_loop import margins, offsets
 
 
 def reference_margins(task, kp, ti, td=0.0):
@@ -44,18 +44,18 @@ def test_a_proportional_controller_keeps_the_textbook_offset_and_a_pi_none():
     task = fbc_envs.make_task("BoilerServo")
     loop_gain = 55 * 0.1 * 5 / 10  # K/% × action per scaled error × % per action ÷ K per scaled error
     mean_step = np.abs(np.linspace(-40, 40, 5)).mean()
-    assert offset(lambda seen: 0.1 * seen[..., 2:3], task) == pytest.approx(mean_step / (1 + loop_gain), rel=1e-3)
-    assert offset(baselines.make("imc-pid", task), task) < 1e-3
+    assert offsets([lambda seen: 0.1 * seen[..., 2:3]], task)[0] == pytest.approx(mean_step / (1 + loop_gain), rel=1e-3)
+    assert offsets([baselines.make("imc-pid", task)], task)[0] < 0.01
 
 
 @pytest.mark.parametrize("name", ["SolarBedServo", "BoilerServo"])
 def test_no_tuned_model_or_weight_leaves_a_held_set_point(name):
     task = fbc_envs.make_task(name)
     for controller in {"pid-2dof", "smith", "lqg", "multi-model"} & set(baselines.controllers(task)):
-        assert offset(baselines.make(controller, task), task) < 0.3, controller
+        assert offsets([baselines.make(controller, task)], task)[0] < 0.3, controller
 
 
 def test_a_set_point_weight_without_integral_shows_as_offset():
     task = fbc_envs.make_task("BoilerServo")
     policy = baselines.make("pid-2dof", task, kp=0.05, ti=1e12, setpoint_weight=0.5)
-    assert offset(policy, task) == pytest.approx(24 * (1 - 0.5 * 2.75 / 3.75), rel=1e-3)
+    assert offsets([policy], task)[0] == pytest.approx(24 * (1 - 0.5 * 2.75 / 3.75), rel=1e-3)

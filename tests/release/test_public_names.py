@@ -14,6 +14,7 @@ from fbc_cli.main import _app
 from fbc_envs.registry import PLANTS
 
 MODULES = ["fbc_envs", "fbc_envs.sb3", "fbc_envs.cfb", "fbc_envs.authoring", "baselines", "tuning", "leaderboards"]
+MODULES += ["fbc_logs"]
 LOG = Path(__file__).resolve().parents[2] / "examples" / "furnace.csv"
 COMMANDS = {
     "list": [],
@@ -25,7 +26,17 @@ COMMANDS = {
     "fit": [LOG, "--input=2", "--output=3"],
     "monitor": [LOG, "--setpoint=2", "--output=3"],
     "leaderboard": ["IncineratorLinear", "--stage=evaluate", "--episodes=2"],
+    "stress": ["BoilerServo", "--controller=pi", "--episodes=2"],
+    "collect": ["BoilerServo", "pi", "--episodes=2"],
 }
+SINCE = dict.fromkeys(["fbc_logs", "stress", "collect"], "0.2.0")
+RELEASES = {"0.1.0": "", "0.2.0": "0.2.0/"}
+"""The folder of each release's records."""
+
+
+def folders(name=None):
+    """Of the releases that have a module or a command."""
+    return list(RELEASES.values())[list(RELEASES).index(SINCE.get(name, "0.1.0")) :]
 
 
 def assert_kept(then, today):
@@ -52,7 +63,8 @@ def test_python_names_and_arguments_are_kept(recorded, module_name):
         pytest.importorskip("stable_baselines3")
     module = importlib.import_module(module_name)
     today = {name: arguments(getattr(module, name)) for name in module.__all__}
-    assert_kept(recorded(f"python/{module_name}", today), today)
+    for folder in folders(module_name):
+        assert_kept(recorded(f"{folder}python/{module_name}", today), today)
 
 
 def test_task_ids_signals_parameters_and_controllers_are_kept(recorded):
@@ -65,13 +77,15 @@ def test_task_ids_signals_parameters_and_controllers_are_kept(recorded):
     for plant in map(fbc_envs.make_plant, PLANTS):
         parameters = dataclasses.fields(plant.parameters)
         today[plant.name] = [each.name for each in (*plant.inputs, *plant.outputs, *parameters)]
-    assert_kept(recorded("registry", today), today)
+    for folder in folders():
+        assert_kept(recorded(f"{folder}registry", today), today)
 
 
 def test_subcommands_and_options_are_kept(recorded):
     commands = typer.main.get_command(_app()).commands
     today = {name: [flag for each in command.params for flag in each.opts] for name, command in commands.items()}
-    assert_kept(recorded("options", today), today)
+    for folder in folders():
+        assert_kept(recorded(f"{folder}options", today), today)
 
 
 def keys(value, path=""):
@@ -87,4 +101,5 @@ def test_json_keys_are_kept(fbc, recorded, command):
     if command == "train":
         pytest.importorskip("stable_baselines3")
     today = {command: keys(fbc(command, *COMMANDS[command], "--json").json)}
-    assert_kept(recorded(f"json/{command}", today), today)
+    for folder in folders(command):
+        assert_kept(recorded(f"{folder}json/{command}", today), today)

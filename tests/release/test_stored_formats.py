@@ -10,6 +10,7 @@ import baselines
 import fbc_envs
 import leaderboards
 from tuning import Objective, train, tune
+from tuning.learning.first_release import released
 
 STORED = Path(__file__).parent / "stored" / "version-1"
 HYPER = {"steps": 2000, "envs": 4, "rollout": 8, "batch": 16, "epochs": 1, "width": 4, "frames": 2, "repeat": 2}
@@ -61,3 +62,9 @@ def test_a_checkpoint_goes_on(tmp_path):
     heard = []
     actor = train("BoilerServo", hyper=HYPER, folder=tmp_path, on_validation=lambda steps, _: heard.append(steps))
     assert heard[0] > 1000 and actor.training["curve"]["points"][0][0] < 200
+
+
+def test_the_first_releases_recipes_are_known_since_they_name_its_checkpoints(recorded):
+    for name, then in recorded("recipes", {}).items():
+        task_id, algo = name.split()
+        assert released(fbc_envs.make_task(task_id), algo, {})[0].stored() == then, name

@@ -57,9 +57,19 @@ _RIVALS = {
         9_000_000,
     ),
 }  # fmt: skip
+_CHANGED_SINCE: dict[tuple[str, str], dict[str, float]] = {
+    ("fbc/SolarBedClouds-v0", "residual-ppo"): {"log_std": -1.0},
+    ("fbc/BoilerFuelChange-v0", "residual-ppo"): {"bound": 0.5},
+    ("fbc/BoilerFuelChange-v0", "sac"): {"steps": 500_000},
+    ("fbc/CfbAirTrim-v0", "residual-ppo"): {"bound": 1.0},
+    ("fbc/CfbLoadFollow-v0", "residual-ppo"): {"bound": 1.0},
+    ("fbc/CfbLoadFollow-v0", "sac"): {"steps": 500_000},
+    ("fbc/Incinerator-v0", "residual-ppo"): {"bound": 0.5},
+}
 
 
 def released(task: Task, algo: str, hyper: Mapping[str, Any]) -> tuple[Recipe, Rival]:
     """The recipe and the rival that the first release took for this call."""
     rival = _RIVALS.get(task.id) if fits_shipped(task) else None
-    return starting_recipe(task.id, algo, {"memory": 0, **hyper}), rival or reference_rival(task)
+    then = {"memory": 0, **_CHANGED_SINCE.get((task.id, algo), {})}
+    return starting_recipe(task.id, algo, {**then, **hyper}), rival or reference_rival(task)

@@ -99,7 +99,7 @@ _BY_TASK: dict[str, dict[str, dict[str, Any]]] = {
     "fbc/SolarBedClouds-v0": {
         "all": {"compression": 10.0, "gamma": 0.9, "frames": 2, "normalize": False},
         "ppo": {"steps": 3_000_000},
-        "residual-ppo": {"steps": 2_000_000, "bound": 0.5},
+        "residual-ppo": {"steps": 2_000_000, "bound": 0.5, "log_std": -2.0},
         "sac": {"steps": 300_000, "compression": 1.0, "gamma": 0.93},
     },
     "fbc/BoilerServo-v0": {
@@ -111,18 +111,20 @@ _BY_TASK: dict[str, dict[str, dict[str, Any]]] = {
     "fbc/BoilerFuelChange-v0": {
         "all": {"repeat": 3, "compression": 3.0, "log_std": -2.0, "frames": 4},
         "ppo": {"steps": 12_000_000},
-        "residual-ppo": {"steps": 9_000_000, "bound": 0.5},
+        "residual-ppo": {"steps": 9_000_000},
+        "sac": {"steps": 1_500_000},
     },
     "fbc/CfbAirTrim-v0": {
         "all": {**_CFB, "repeat": 5},
         "ppo": {"steps": 8_000_000},
-        "residual-ppo": {"bound": 1.0},
+        "residual-ppo": {"bound": 0.2},
         "sac": {"steps": 1_500_000},
     },
     "fbc/CfbLoadFollow-v0": {
         "all": {**_CFB, "repeat": 4},
         "ppo": {"steps": 8_000_000},
-        "residual-ppo": {"bound": 1.0},
+        "residual-ppo": {"bound": 0.2},
+        "sac": {"steps": 1_500_000},
     },
     "fbc/IncineratorLinear-v0": {
         "all": {
@@ -141,7 +143,7 @@ _BY_TASK: dict[str, dict[str, dict[str, Any]]] = {
             **{"depth": 2, "learning_rate": 5e-4, "gae_lambda": 0.97, "rollout": 128, "envs": 64},
         },
         "ppo": {"steps": 24_000_000},
-        "residual-ppo": {"steps": 12_000_000, "bound": 0.5},
+        "residual-ppo": {"steps": 12_000_000},
         "sac": {**_GRATE_SAC, "steps": 2_500_000, "entropy": -3.0},
     },
 }
