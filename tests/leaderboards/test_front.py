@@ -19,7 +19,7 @@ def test_a_front_keeps_its_limits_and_pays_for_them(tmp_path, monkeypatch):
     tuned = baselines.make("pi-ff", TASK)
     monkeypatch.setattr("leaderboards.front.best_rival", lambda *_: Rival("pi-ff", tuned.settings, 0))
     front = trace_front(TASK, SHIPPED, tmp_path, episodes=20, budget=0.3)
-    assert len(front.travel) == 3 and front.travel[0] < 1.2 / 2 and front.travel[2] < 1.5 / 8
+    assert len(front.travel) == 3 and front.travel[0] < 1.2 / 2 and front.travel[1] < 1.2 / 4
     assert 1 < front.cost[0] < front.cost[1] < front.cost[2]
     calm = baselines.make("pi-ff", TASK, **front.settings[1])
     ours, theirs = (fbc_envs.evaluate(each, TASK, "test", 20) for each in (calm, tuned))

@@ -27,7 +27,7 @@ COMMANDS = {
     "monitor": [LOG, "--setpoint=2", "--output=3"],
     "leaderboard": ["IncineratorLinear", "--stage=evaluate", "--episodes=2"],
     "stress": ["BoilerServo", "--controller=pi", "--episodes=2"],
-    "collect": ["BoilerServo", "pi", "--episodes=2"],
+    "collect": ["BoilerServo", "pi", "--episodes=2", "--out=sets"],
 }
 SINCE = dict.fromkeys(["fbc_logs", "stress", "collect"], "0.2.0")
 RELEASES = {"0.1.0": "", "0.2.0": "0.2.0/"}
