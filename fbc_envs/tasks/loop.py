@@ -184,7 +184,8 @@ class LoopTask(Task):
         squared = f"{unit}²" if re.fullmatch(r"[°%]?[^\W\d²³]*", unit) else f"({unit})²"
         if cost not in ("ise", "iae"):
             raise nearest("cost", cost, ("ise", "iae"))
-        self.cost_name, self.cost_unit = cost.upper(), f"{squared} s" if cost == "ise" else f"{unit} s"
+        self.cost_name = cost.upper() + " + movement" * bool(self.movement_seconds)
+        self.cost_unit = f"{squared} s" if cost == "ise" else f"{unit} s"
         self.reward_scale = step_cost(cost == "iae", usual_error, usual_error, self.period)
         self.actions = self.actuators = Signals(fuel)
         self.movement_weight = self.reward_scale / self.period * self.movement_seconds**2

@@ -111,7 +111,7 @@ def _by_the_rule(task: Task, row: str, budget: float, folder: PathLike) -> Setti
 
 def settings_table(root: Path = SHIPPED) -> str:
     """The shipped settings as a Markdown table, for docs/tuning.md."""
-    lines = ["| task | row | settings | cost | first trial | train | validation |", "|---|---|---|---|--:|--:|--:|"]
+    lines = ["| task | row | settings | first trial | train | validation |", "|---|---|---|--:|--:|--:|"]
     for task in map(make_task, task_ids()):
         for row in (task.reference, *rows(task.id)):
             if stored := shipped_settings(row, task, root):
@@ -129,4 +129,4 @@ def _cells(stored: SettingsFile) -> list[str]:
         f"{name} {_figure(stored.settings[name], 3)}{' (edge)' * (name in study['edges'])}" for name in study["space"]
     )
     costs = (_figure(study[key], 5) for key in ("first_cost", "train_cost", "validation_cost"))
-    return [", ".join(settings), study["cost"], *costs]
+    return [", ".join(settings), *costs]

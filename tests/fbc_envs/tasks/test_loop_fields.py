@@ -35,6 +35,7 @@ def test_observations_begin_with_the_paper_tasks_and_the_cost_adds_movement(fiel
     rate = np.diff(signals["fuel"], axis=0) / (task.actions.high - task.actions.low) / task.period
     movement = task.period * (5 * {"SolarBedField": 60, "BoilerField": 150}[field] * rate) ** 2
     np.testing.assert_allclose(signals["cost"][1:], ise + movement, rtol=1e-6, atol=1e-9)
+    assert task.cost_name == "ISE + movement"
     np.testing.assert_allclose(task.move_charge * np.diff(signals["fuel"], axis=0) ** 2, movement, rtol=1e-9)
 
 
