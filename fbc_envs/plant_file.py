@@ -130,7 +130,7 @@ def read_site(choice: PlantChoice) -> tuple[Boiler, Site]:
             if missing := [name for name in names if name not in figures]:
                 raise InputError(f"the {part} lacks {', '.join(missing)}")
         source = source if isinstance(source, dict) else {}
-        labels = {role: _label(source.get("columns"), role) for role in ("input", "output")}
+        labels: dict[str, Any] = {role: _label(source.get("columns"), role) for role in ("input", "output")}
         return _checked(Boiler(model), Site(**given, **labels, warning=_warning(Path(choice).name, source)))
     except InputError as error:
         raise InputError(f"{os.fspath(choice)}: {error}") from None

@@ -80,6 +80,12 @@ class ResultRecord:
         """Records of a task and a split are alike, and can be compared, only if this is the same."""
         return *self.conditions, self.fingerprint, len(self.cost[0])
 
+    def is_like(self, other: "ResultRecord") -> bool:
+        """A slow yardstick is measured on the first of the controllers' episodes only."""
+        if self.kind == "yardstick":
+            return self.sample[:-1] == other.sample[:-1] and self.sample[-1] <= other.sample[-1]
+        return self.sample == other.sample
+
     def write(self, folder: PathLike) -> Path:
         return write_json(record_path(folder, self.task, self.controller, self.split), "result", VERSION, vars(self))
 
@@ -140,9 +146,9 @@ def read_records(folder: PathLike = COMMITTED, *, unlike: bool = False) -> list[
     if not Path(folder).is_dir():
         warnings.warn(f"there is no folder {folder}, so no records", InputWarning, stacklevel=2)
     found = {path: ResultRecord.read(path) for path in sorted(Path(folder).glob("*/*.json"))}
-    by_age = (found[path] for path in sorted(found, key=lambda path: path.stat().st_mtime_ns))
-    newest = {(record.task, record.split): record.sample for record in by_age}
-    left = [path for path, record in found.items() if not unlike and record.sample != newest[record.task, record.split]]
+    by_age = sorted(found, key=lambda path: (found[path].kind != "yardstick", path.stat().st_mtime_ns))
+    newest = {(record.task, record.split): record for record in map(found.__getitem__, by_age)}
+    left = [path for path, each in found.items() if not unlike and not each.is_like(newest[each.task, each.split])]
     if left:
         warnings.warn(
             f"{folder} mixes runs with other seeds, episodes or tasks' keywords. Left out, as unlike the newest: "

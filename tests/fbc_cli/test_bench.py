@@ -141,7 +141,7 @@ def test_a_verdict_sets_a_learner_against_the_rest(fbc):
     rows, (verdict,) = by_controller(printed), printed.json["verdicts"]
     assert (verdict["learned"], verdict["against"]) == ("ppo", "mpc")
     assert verdict["ratio"] == pytest.approx(rows["ppo"]["cost"] / rows["mpc"]["cost"])
-    assert rows["pi"]["reversals"] > 0 and rows["pi"]["offset"] < 0.01 < rows["ppo"]["offset"]
+    assert rows["pi"]["reversals"] > 0 and rows["mpc"]["offset"] < 0.01 < rows["pi"]["offset"]  # pi's ti is 25 minutes
 
 
 def test_results_under_faults_are_marked_and_choose_their_verdict_anew(fbc):

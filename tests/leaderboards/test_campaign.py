@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import baselines
 import fbc_envs
 from leaderboards import checking
 from leaderboards.records import read_records
@@ -19,6 +20,7 @@ TASK = "fbc/SolarBedClouds-v0"
 def test_the_committed_records_come_back(fbc, task_id):
     checked = fbc("bench", task_id, "--check", "--episodes", 8, "--split", "test", "--json").json
     stored = [record for record in read_records() if (record.task, record.split) == (task_id, "test")]
+    assert {record.controller for record in stored} == {*baselines.controllers(task_id), "optimum"}
     assert checked == {"checked": len(stored), "mismatches": []}
     assert min(len(record.cost[0]) for record in stored) >= 100
 

@@ -21,6 +21,7 @@ from fbc_envs.registry import make_task
 from fbc_envs.task import Task
 
 EPISODES = 100
+_CLEARLY = 1.02
 
 
 class Rival(NamedTuple):
@@ -60,12 +61,19 @@ def best_rival(task: Task, root: Path = SHIPPED) -> Rival:
     studies = {name: file.study for name, file in files.items() if file and file.study.get("fingerprint") == today}
     counts = {name: study.get("validation_episodes", EPISODES) for name, study in studies.items()}
     episodes = max(counts.values(), default=EPISODES)
+    recorded = {name: float(study.get("validation_cost", math.inf)) for name, study in studies.items()}
+    leader = min((name for name in studies if counts[name] == episodes), key=recorded.__getitem__, default="")
+
+    def run(name: str, count: int) -> float:
+        return _validation_cost(task, name, json.dumps(_row(name, task, root).settings), count)
 
     def cost(name: str) -> float:
         if counts.get(name) == episodes:
-            return float(studies[name].get("validation_cost", math.inf))
+            return recorded[name]
         if files[name] is None and name != task.reference and studies:  # Nobody has tuned it, unlike the others.
             return math.inf
-        return _validation_cost(task, name, json.dumps(_row(name, task, root).settings), episodes)
+        if name in studies and recorded[name] > _CLEARLY * run(leader, counts[name]):
+            return math.inf  # It had fewer episodes because it is slow, and it has lost on those.
+        return run(name, episodes)
 
     return _row(min(files, key=cost), task, root)

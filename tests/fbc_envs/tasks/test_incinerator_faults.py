@@ -13,11 +13,12 @@ class Script:
     """Plays rows of actions in turn, and keeps what it saw."""
 
     def __init__(self, actions):
-        self.actions, self.seen = iter(actions), []
+        self.actions, self.seen = actions, []
 
     def predict(self, observation, state=None, episode_start=None):
         self.seen.append(observation[0].copy())
-        return next(self.actions)[None], None
+        step = state or 0
+        return self.actions[step][None], step + 1
 
 
 def played(name, delay=0, **keywords):
