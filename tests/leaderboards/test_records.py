@@ -52,3 +52,13 @@ def test_a_folder_that_mixes_runs_is_never_read_as_one_set(tmp_path, change):
     with pytest.warns(InputWarning, match="Left out.*pi.test.json"):
         assert read_records(tmp_path) == [newer]
     assert read_records(tmp_path, unlike=True) == [RECORD, newer]
+
+
+def test_a_yardstick_of_the_first_episodes_belongs_to_the_set_and_one_of_others_does_not(tmp_path):
+    os.utime(RECORD.write(tmp_path), (0, 0))
+    yardstick = ResultRecord(RECORD.task, "optimum", "yardstick", "test", 0, "print", [[0.5]])
+    yardstick.write(tmp_path)
+    assert read_records(tmp_path) == [yardstick, RECORD]
+    dataclasses.replace(yardstick, seed=1).write(tmp_path)
+    with pytest.warns(InputWarning, match="Left out.*optimum.test.json"):
+        assert read_records(tmp_path) == [RECORD]
