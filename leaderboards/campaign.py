@@ -244,7 +244,7 @@ class Campaign:
                 if (budget := self._budget_of(path)) is not None and budget != 1:
                     kind = "a reduced" if budget < 1 else "a raised"
                     effort = "an unknown budget" if math.isnan(budget) else f"{kind} budget, {budget:g} of the full one"
-                    rows[effort][name].add(_row_of(path))
+                    rows[effort][name].add(_row_of(path).replace(".recipe", "'s search"))
         return [
             f"Made with {effort}: " + "; ".join(f"{name}: {', '.join(sorted(found[name]))}" for name in found) + "."
             for effort, found in sorted(rows.items())
