@@ -74,14 +74,18 @@ def command(
             evaluate(policy, chosen, "validation", VALIDATION_EPISODES).cost.mean()
             for policy in (actor, baselines.make(chosen.reference, chosen))
         )
-    score, spent = ours / reference, actor.training["steps"]
+    score, spent, teacher = ours / reference, actor.training["steps"], actor.training.get("cloned_from")
     if json:
         facts = {"task": chosen.id, "algo": algo, "seed": seed, "steps": spent, "comparable": chosen.standard}
-        print_json({"actor": path, "kept": kept, "validation_cost": ours, "score": score, **facts})
+        print_json(
+            {"actor": path, "kept": kept, "validation_cost": ours, "score": score, "cloned_from": teacher, **facts}
+        )
     else:
         print(f"{algo} on {chosen.id}, {spent:,} steps: validation cost {ours:.6g} {chosen.cost_unit}")
         note = "" if chosen.standard else ", not comparable with the leaderboard"
         print(f"Score {score:.3f} against {chosen.reference}{note}")
+        if teacher:
+            print(f"It began as a clone of {teacher}; --hyper clone=0 learns from nothing")
         print(f"Actor: {path}")
         for earlier in kept:
             print(f"The actor that had this name is kept as {earlier}")

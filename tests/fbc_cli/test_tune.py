@@ -140,7 +140,17 @@ def test_a_stored_study_keeps_its_episodes_where_none_are_given(fbc, no_plots):
 def test_a_short_training_run_keeps_the_actor_of_a_long_one(fbc, monkeypatch):
     pytest.importorskip("stable_baselines3")
     monkeypatch.setattr("tuning.learning.training.VALIDATIONS", 2)
-    command = ["train", "SolarBedClouds", "--hyper=envs=4", "--hyper=rollout=8", "--json"]
+    command = ["train", "SolarBedClouds", "--hyper=envs=4", "--hyper=rollout=8", "--hyper=clone=0", "--json"]
     long = Path(fbc(*command, "--steps=320").json["actor"]).read_bytes()
     assert fbc(*command, "--steps=320").json["kept"] == []
     assert [Path(each).read_bytes() for each in fbc(*command, "--steps=32").json["kept"]] == [long]
+
+
+def test_a_start_that_the_recipe_cloned_is_never_passed_off_as_learning(fbc, monkeypatch):
+    pytest.importorskip("stable_baselines3")
+    monkeypatch.setattr("tuning.learning.training.VALIDATIONS", 1)
+    monkeypatch.setattr("tuning.learning.recipes.searched", lambda *_: ({"clone": 2, "envs": 4, "rollout": 8}, 0))
+    command = ["train", "SolarBedClouds", "--steps=32"]
+    assert "a clone of lqg" in fbc(*command).out and fbc(*command, "--json").json["cloned_from"] == "lqg"
+    assert fbc(*command, "--hyper=clone=0", "--json").json["cloned_from"] is None
+    assert "a clone of lqg" in fbc("tune", "SolarBedClouds", "ppo", "--steps=32", "--trials=1").err

@@ -158,7 +158,8 @@ def tune_learner(
             session = opened(plan)
         except StudyDiffersError as refusal:
             try:
-                session = opened(replace(plan, problem=objective._as_released()))
+                objective = objective._as_released()
+                session = opened(replace(plan, problem=objective))
             except StudyDiffersError:
                 raise refusal from None
         session.fill(trials, jobs, scheduler)
@@ -168,6 +169,8 @@ def tune_learner(
         raise InputError(f"every trial of {objective.algo} failed, the first with {best.user_attrs['error']}")
     reference = evaluate(shipped_controller(task.reference, task), task, "validation", VALIDATION_EPISODES).cost.mean()
     costs = best.user_attrs["costs"]
+    if objective.hyper.get("clone") and "clone" not in objective._given:
+        remarks.append(f"by the task's recipe, every trial began as a clone of {objective._rival.name}")
     return TunedLearner(
         study=session.study,
         storage=str(plan.storage),

@@ -7,7 +7,7 @@ from fbc_cli.pages.study import figures
 from tuning import LearnerObjective, train, tune_learner
 
 pytest.importorskip("stable_baselines3")
-TINY = {"envs": 32, "rollout": 8, "batch": 128, "width": 8}
+TINY = {"envs": 32, "rollout": 8, "batch": 128, "width": 8, "clone": 0}
 
 
 def test_bad_trials_are_pruned_and_the_winner_trains_again_to_its_cost(tmp_path):

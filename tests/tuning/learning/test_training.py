@@ -14,12 +14,12 @@ from baselines.learned.wiring import PolicyWrapper, Wiring
 from fbc_envs.errors import InputWarning
 from tuning.learning.learner import Learner
 from tuning.learning.learner_env import LearnerEnv
-from tuning.learning.recipes import Recipe
+from tuning.learning.recipes import Recipe, starting_recipe
 from tuning.learning.rival import Rival
 from tuning.learning.training import Run, carry_out, train
 
 TASK = fbc_envs.make_task("SolarBedClouds")
-SMALL = {"steps": 2000, "envs": 8, "rollout": 8, "batch": 32, "repeat": 1, "frames": 1, "epochs": 1}
+SMALL = {"steps": 2000, "envs": 8, "rollout": 8, "batch": 32, "repeat": 1, "frames": 1, "epochs": 1, "clone": 0}
 
 
 @pytest.mark.parametrize(("algo", "relu", "depth"), [("ppo", False, 2), ("ppo", True, 0), ("sac", True, 2)])
@@ -61,7 +61,7 @@ def test_compressing_the_reward_never_makes_a_trip_pay():
 
 
 def test_ppo_learns_to_cost_under_half_of_holding_still():
-    actor = train(TASK, steps=150_000, hyper={"envs": 64, "batch": 256})
+    actor = train(TASK, steps=150_000, hyper=vars(starting_recipe(TASK.id, "ppo", {"envs": 64, "batch": 256})))
     learned, still = (fbc_envs.evaluate(each, TASK, "validation", 30) for each in (actor, baselines.make("hold", TASK)))
     assert learned.cost.mean() < 0.01 * still.cost.mean()
 
@@ -113,7 +113,7 @@ def test_a_mistake_is_named(arguments, message):
 def test_a_clone_starts_within_twice_its_teachers_cost_and_says_so(algo, monkeypatch):
     monkeypatch.setattr("tuning.learning.training.VALIDATIONS", 1)
     teacher = Rival("pi", {"kp": 1e-4, "ti": 2500.0}, 7)
-    recipe = Recipe(**SMALL | {"steps": 8, "learning_rate": 1e-9}, clone=12, memory=2, log_std=-3)
+    recipe = Recipe(**SMALL | {"steps": 8, "learning_rate": 1e-9, "clone": 12}, memory=2, log_std=-3)
     actor = carry_out(Run(TASK, algo, 0, recipe, teacher), None, None)
     assert actor.curve["points"][0][1] < 2 * actor.curve["classical_cost"]
     unschooled = carry_out(Run(TASK, algo, 0, dataclasses.replace(recipe, clone=0), teacher), None, None)
