@@ -23,6 +23,7 @@ from leaderboards.contenders import Contender
 from leaderboards.lineup import Entry
 from leaderboards.nominal_loop import offsets
 from leaderboards.records import ResultRecord, archive, file_name, holds_unlike, record_path
+from leaderboards.yardsticks.catalogue import YARDSTICKS
 from tuning.workers import run_jobs
 
 Trajectory = dict[str, Array]
@@ -167,7 +168,9 @@ def run_contest(
         if on_done:
             on_done()
     note("the yardstick")
-    if (optimum := task.optimal_cost(seed, episodes)) is not None:
+    # A told controller is slow, so the ranking takes it from the leaderboard. The task's optimum must not displace it.
+    told = task.standard and task.id in YARDSTICKS and YARDSTICKS[task.id].kind == "told"
+    if not told and (optimum := task.optimal_cost(seed, episodes)) is not None:
         keep([yardstick_record(task, seed, optimum, label=task.optimum_label)])
     return contest
 

@@ -26,10 +26,11 @@ VERSION = 2
 """Version 2 adds `memory` to the wiring. An actor without any is written as version 1, which older releases read."""
 MAX_BYTES = 256 << 20
 _ACTIVATIONS: dict[str, Any] = {
-    "tanh": np.tanh,
-    "relu": lambda x: np.maximum(x, 0.0),
+    "tanh": lambda x: np.tanh(x, out=x),
+    "relu": lambda x: np.maximum(x, 0.0, out=x),
     "clip": lambda x: np.minimum(np.maximum(x, -1.0), 1.0),
 }
+"""They may overwrite their argument: in a large batch, new arrays take as long as the products."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ class Network:
         # In double precision, so that the rounded action does not depend on a processor's order of summation.
         values = np.minimum(np.maximum((features.astype(float) - self.mean) / self.deviation, -self.clip), self.clip)
         for weight, bias, activation in self._layers:
-            values = _ACTIVATIONS[activation](values @ weight + bias)
+            values = values @ weight
+            values = _ACTIVATIONS[activation](np.add(values, bias, out=values))
         return values.astype(np.float32)
 
     @cached_property

@@ -11,6 +11,7 @@ import pytest
 
 import baselines
 import fbc_envs
+from leaderboards.board import Board
 from leaderboards.records import read_records
 
 AGENTS = """
@@ -40,6 +41,14 @@ QUICK = ("bench", "BoilerServo", "--episodes", 6)
 
 def by_controller(printed):
     return {row["controller"]: row for row in printed.json["results"]}
+
+
+@pytest.mark.parametrize("name", ["CfbAirTrim", "CfbField", "IncineratorLinear"])
+def test_a_task_with_a_quick_optimum_has_the_leaderboards_yardstick(fbc, name):
+    task = fbc_envs.make_task(name, split="test")
+    printed = fbc("bench", name, "--controller", task.reference, "--episodes", 200, "--json")
+    published = next(each for each in Board.read(task.id).records if each.kind == "yardstick")
+    assert printed.json["optima"][task.id] == pytest.approx(published.costs.mean(), rel=1e-3)
 
 
 def test_it_ranks_every_shipped_controller_on_test_episodes(fbc):
