@@ -1,11 +1,11 @@
 """Do the verdicts' 95 % intervals hold? Each verdict is taken again on 20 independent sets of `validation` episodes.
 
-    python benchmarks/verdict_coverage.py [EPISODES]
+    python benchmarks/verdict_coverage.py [--episodes N] [TASK...]
 
 A set has 200 episodes unless told otherwise. An interval covers if it holds the ratio over all the sets together.
 """
 
-import sys
+import argparse
 
 import numpy as np
 
@@ -25,11 +25,14 @@ def costs(controller: str, task: fbc_envs.Task, episodes: int) -> np.ndarray:
 
 
 if __name__ == "__main__":
-    episodes, counts = int(sys.argv[1]) if sys.argv[1:] else 200, []
-    for task in (fbc_envs.make_task(task_id, split="test") for task_id in fbc_envs.task_ids()):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tasks", nargs="*", default=fbc_envs.task_ids())
+    parser.add_argument("--episodes", type=int, default=200)
+    options, counts = parser.parse_args(), []
+    for task in (fbc_envs.make_task(name, split="test") for name in options.tasks):
         board = Board.read(task.id)
         if verdict := rank(task, board.records, board).verdict:
-            ours, theirs = (costs(name, task, SETS * episodes) for name in (verdict.learned, verdict.against))
+            ours, theirs = (costs(name, task, SETS * options.episodes) for name in (verdict.learned, verdict.against))
             pooled = ours.mean() / theirs.mean()
             found = map(compare, np.split(ours, SETS, axis=1), np.split(theirs, SETS, axis=1))
             counts.append(sum(each.low <= pooled <= each.high for each in found))
