@@ -37,6 +37,8 @@ _COLOURS = {
 }
 _USERS = ("#ee7733", "#00aaff", "#ee3377", "#55cc00")
 _GUIDE = {"color": "#777777", "width": 1, "dash": "dash"}
+_FARTHEST = 2.2
+"""A verdict's ratio above this is drawn as an arrow with its figure, or it would squeeze the close ones together."""
 
 
 def colour(controller: str) -> str:
@@ -86,9 +88,10 @@ def verdicts(rankings: Sequence[Ranking]) -> go.Figure:
     chart, named, values = go.Figure(), set[str](), [1.0]
 
     def add(name: str, place: float, ratio: float, marker: dict[str, Any], **more: Any) -> None:
-        group = {"name": name, "legendgroup": name, "showlegend": name not in named}
-        chart.add_scatter(x=[ratio], y=[place], mode="markers", marker=marker, **group, **more)
-        named.add(name)
+        listed = name not in named and "text" not in more
+        group = {"name": name, "legendgroup": name, "showlegend": listed, "mode": "markers"}
+        chart.add_scatter(x=[ratio], y=[place], marker=marker, **(group | more))
+        named.update([name] * listed)
         values.append(ratio)
 
     ticks = []
@@ -100,12 +103,20 @@ def verdicts(rankings: Sequence[Ranking]) -> go.Figure:
                 paired = compare(ranking.records[name].costs, ranking.records[other.controller].costs)
                 below, above = np.nan_to_num([paired.ratio - paired.low, paired.high - paired.ratio])
                 bar = {"array": [above], "arrayminus": [below], "color": colour(name), "width": 0}
-                add(name, place + 0.24 * (lane - 1), paired.ratio, {**_marker(name), "size": 9}, error_x=bar)
+                height = place + 0.24 * (lane - 1)
+                if paired.ratio <= _FARTHEST:
+                    add(name, height, paired.ratio, {**_marker(name), "size": 9}, error_x=bar)
+                else:
+                    arrow = {**_marker(name), "symbol": "triangle-right"}
+                    text = {"text": [f"{paired.ratio:.3g}"], "textposition": "middle right", "hoverinfo": "text+name"}
+                    add(name, height, _FARTHEST, arrow, mode="markers+text", **text)
         if ranking.yardstick and ranking.yardstick.cost > 0:
             stroke = {"symbol": "line-ns", "size": 18, "line": {"color": "#000000", "width": 2}}
             add("yardstick", place, ranking.yardstick.cost / other.cost, stroke)
+    for name in {trace.name for trace in chart.data} - named:  # All of its points are arrows.
+        next(chart.select_traces({"name": name})).showlegend = True
     chart.add_vline(1, line=_GUIDE)
-    steps = [0.1, 0.2, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.5, 2, 3, 5, 10]
+    steps = [0.1, 0.2, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.5, 2]
     return chart.update_layout(
         title="Learners against the best controller that does not learn, with 95 % intervals",
         xaxis={
