@@ -85,13 +85,11 @@ def scores(ranking: Ranking) -> go.Figure:
 
 def verdicts(rankings: Sequence[Ranking]) -> go.Figure:
     """A row per task: each learner's cost over that of the best controller that does not learn, and the yardstick."""
-    chart, named, values = go.Figure(), set[str](), [1.0]
+    chart, values = go.Figure(), [1.0]
 
     def add(name: str, place: float, ratio: float, marker: dict[str, Any], **more: Any) -> None:
-        listed = name not in named and "text" not in more
-        group = {"name": name, "legendgroup": name, "showlegend": listed, "mode": "markers"}
+        group = {"name": name, "legendgroup": name, "showlegend": False, "mode": "markers"}
         chart.add_scatter(x=[ratio], y=[place], marker=marker, **(group | more))
-        named.update([name] * listed)
         values.append(ratio)
 
     ticks = []
@@ -113,8 +111,8 @@ def verdicts(rankings: Sequence[Ranking]) -> go.Figure:
         if ranking.yardstick and ranking.yardstick.cost > 0:
             stroke = {"symbol": "line-ns", "size": 18, "line": {"color": "#000000", "width": 2}}
             add("yardstick", place, ranking.yardstick.cost / other.cost, stroke)
-    for name in {trace.name for trace in chart.data} - named:  # All of its points are arrows.
-        next(chart.select_traces({"name": name})).showlegend = True
+    for name in {trace.name for trace in chart.data}:  # The legend shows an arrow only where a name has nothing else.
+        min(chart.select_traces({"name": name}), key=lambda trace: trace.text is not None).showlegend = True
     chart.add_vline(1, line=_GUIDE)
     steps = [0.1, 0.2, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.5, 2]
     return chart.update_layout(
