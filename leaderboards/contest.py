@@ -5,7 +5,7 @@ import functools
 import json
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +20,9 @@ from fbc_envs.tasks.loop import LoopTask
 from leaderboards.abreast import evaluate_abreast
 from leaderboards.board import YARDSTICK
 from leaderboards.contenders import Contender
-from leaderboards.lineup import Entry
+from leaderboards.lineup import Entry, by_plant
 from leaderboards.nominal_loop import offsets
-from leaderboards.records import ResultRecord, archive, file_name, holds_unlike, record_path
+from leaderboards.records import COMMITTED, ResultRecord, archive, file_name, holds_unlike, record_path
 from leaderboards.yardsticks.catalogue import YARDSTICKS
 from tuning.workers import run_jobs
 
@@ -68,19 +68,14 @@ def _origin(task: Task, seed: int) -> dict[str, Any]:
 
 
 def run_contender(
-    contender: Contender, tasks: Sequence[Task], episodes: int, seed: int, with_offset: bool = False
+    contender: Contender, tasks: Sequence[Task], episodes: int, seed: int
 ) -> list[tuple[ResultRecord, Trajectory]]:
-    """For each split of a task, a contender's record and its first episode. The offset goes with the first split."""
+    """For each split of a task, a contender's record, without an offset, and its first episode."""
     found = evaluate_abreast(contender.policies(), tasks, episodes, seed, record=1)
-    return [
-        _recorded(contender, task, results, with_offset and task is tasks[0])
-        for task, results in zip(tasks, found, strict=True)
-    ]
+    return [_recorded(contender, task, results) for task, results in zip(tasks, found, strict=True)]
 
 
-def _recorded(
-    contender: Contender, task: Task, results: Sequence[Result], with_offset: bool
-) -> tuple[ResultRecord, Trajectory]:
+def _recorded(contender: Contender, task: Task, results: Sequence[Result]) -> tuple[ResultRecord, Trajectory]:
     record = ResultRecord(
         controller=contender.name,
         kind=contender.kind,
@@ -94,7 +89,6 @@ def _recorded(
         training_seeds=contender.training_seeds,
         curves=contender.curves,
         reversals=_finite([result.reversals.mean() for result in results]),
-        offset=_offsets(contender, task) if with_offset else None,
         **_origin(task, results[0].seed),
     )
     return record, {name: values.ravel() for name, values in results[0].trajectories.items()}
@@ -104,7 +98,7 @@ def _finite(values: Sequence[float]) -> list[float] | None:
     return _digits(values) if np.isfinite(values).all() else None
 
 
-def _offsets(contender: Contender, task: Task) -> list[float] | None:
+def measured_offsets(contender: Contender, task: Task) -> list[float] | None:
     """A user's policy that is tied to its own episodes keeps its row, without an offset."""
     if isinstance(task, LoopTask):
         with contextlib.suppress(*[Exception] * (contender.kind == "user")):
@@ -112,6 +106,16 @@ def _offsets(contender: Contender, task: Task) -> list[float] | None:
                 round(each / task.error_scale, 6) * task.error_scale for each in offsets(contender.policies(), task)
             ]
     return None
+
+
+def _offsets(contender: Contender, task: Task) -> list[float] | None:
+    """No episode bears on an offset, so the leaderboard's holds for the same settings. That saves compiling a task."""
+    path = record_path(COMMITTED, task.id, contender.name, "test")
+    if isinstance(task, LoopTask) and task.standard and contender.kind != "user" and path.is_file():
+        known = ResultRecord.read(path)
+        if (known.settings, known.curves) == (contender.settings, contender.curves):
+            return known.offset
+    return measured_offsets(contender, task)
 
 
 def yardstick_record(task: Task, seed: int, costs: Array, **description: Any) -> ResultRecord:
@@ -157,8 +161,8 @@ def run_contest(
         records = []
         try:  # A user's contender that fails on a later split keeps the earlier ones.
             for group in [[split] for split in splits] if contender.kind == "user" else [splits]:
-                for record, trajectory in run_contender(contender, group, episodes, seed, group[0] is task):
-                    records.append(record)
+                for record, trajectory in run_contender(contender, group, episodes, seed):
+                    records.append(record if records else replace(record, offset=_offsets(contender, task)))
                     contest.trajectories.setdefault(contender.name, trajectory)
         except (Exception, SystemExit) as error:
             if contender.kind != "user" or contender.name == task.reference:
@@ -185,18 +189,18 @@ def run_contests(
         nonlocal done
         on_progress(done := done + contenders, total)
 
-    jobs, unfinished = min(jobs, len(field)), {entry.task.id: entry.task for entry in field}
+    jobs, ended = min(jobs, len(field)), list[Entry]()
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as notes:
         on_done = advance if jobs == 1 else None
         run = functools.partial(run_contest, episodes=episodes, seed=seed, out=out, notes=Path(notes), on_done=on_done)
         advance(0)
         try:
-            for entry, contest in run_jobs(run, field, jobs=jobs, here=True):
+            for entry, contest in run_jobs(run, field if jobs == 1 else by_plant(field, ended), jobs=jobs, here=True):
                 advance(0 if jobs == 1 else len(entry.specs))
-                del unfinished[entry.task.id]
+                ended.append(entry)
                 yield contest
         except KeyboardInterrupt:
-            noted = (_as_noted(task, Path(notes), out / "results") for task in unfinished.values())
+            noted = (_as_noted(entry.task, Path(notes), out / "results") for entry in field if entry not in ended)
             raise Interrupted([contest for contest in noted if contest]) from None
 
 

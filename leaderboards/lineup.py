@@ -1,7 +1,7 @@
 """Which contenders run on which task, from what the user named."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from baselines.registry import controllers
@@ -11,7 +11,7 @@ from fbc_envs.task import Task
 from leaderboards.contenders import Contender, contender, is_file, is_model, made_for, takes_wrapper
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Entry:
     """Who runs on one task, by name, so that another process can make them."""
 
@@ -63,6 +63,20 @@ def entries(
             specs = list(dict.fromkeys([task.reference, *(() if chosen else shipped[task.id]), *specs]))
             found.append(dataclasses.replace(entry, specs=specs))
     return found
+
+
+def by_plant(field: Sequence[Entry], ended: Sequence[Entry]) -> Iterator[Entry]:
+    """The entries for jobs as they come free, while the caller adds to `ended`.
+
+    A plant's tasks share much compiled code, so a job keeps to its plant, or else takes one that no other job has.
+    """
+    waiting, given = list(field), list[Entry]()
+    while waiting:
+        busy = {entry.task.plant_class for entry in given if entry not in ended}
+        last = ended[-1].task.plant_class if ended else None
+        given.append(min(waiting, key=lambda each: (each.task.plant_class in busy, each.task.plant_class is not last)))
+        waiting.remove(given[-1])
+        yield given[-1]
 
 
 def _tasks_that_take(spec: str, blank: Sequence[Entry], candidates: list[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """The measurements that make up a leaderboard, each of which leaves one file."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ from baselines.registry import controllers
 from fbc_envs.registry import make_task
 from leaderboards.board import SPLITS, YARDSTICK, published_episodes, stress_folder
 from leaderboards.contenders import shipped
-from leaderboards.contest import run_contender, yardstick_record
+from leaderboards.contest import measured_offsets, run_contender, yardstick_record
 from leaderboards.records import ResultRecord, record_path
 from leaderboards.stress import EPISODES, Stress, faulty_tasks, run_stress, stress_path
 from leaderboards.yardsticks.catalogue import YARDSTICKS
@@ -47,7 +48,8 @@ class Measurement(NamedTuple):
         contender = shipped(self.controller, task, root)
         if self.split == STRESS:
             return run_stress(contender, task, faulty_tasks(task), episodes, seed)
-        return run_contender(contender, [task], episodes, seed, with_offset=self.split == "test")[0][0]
+        ((record, _),) = run_contender(contender, [task], episodes, seed)
+        return replace(record, offset=measured_offsets(contender, task)) if self.split == "test" else record
 
 
 def measurements(task_id: str, root: Path) -> list[Measurement]:

@@ -50,11 +50,18 @@ class Network:
 
     def __call__(self, features: Floats) -> Floats:
         # In double precision, so that the rounded action does not depend on a processor's order of summation.
-        values = np.minimum(np.maximum((features.astype(float) - self.mean) / self.deviation, -self.clip), self.clip)
+        values, (mean, deviation) = features.astype(float), self._normalisation
+        values -= mean
+        values /= deviation
+        np.minimum(np.maximum(values, -self.clip, out=values), self.clip, out=values)
         for weight, bias, activation in self._layers:
             values = values @ weight
             values = _ACTIVATIONS[activation](np.add(values, bias, out=values))
         return values.astype(np.float32)
+
+    @cached_property
+    def _normalisation(self) -> tuple[Array, Array]:
+        return self.mean.astype(float), self.deviation.astype(float)
 
     @cached_property
     def _layers(self) -> list[tuple[Array, Array, str]]:

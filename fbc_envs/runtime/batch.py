@@ -21,6 +21,9 @@ MAX_BYTES = 4 << 30
 Observations = NDArray[np.float32]
 Flags = NDArray[np.bool_]
 _FLOAT32 = np.dtype(np.float32)
+# glibc keeps freed memory up to twice the largest block that it has freed. Without this untouched one, it would hand
+# each step's arrays back to the system and fault them in again, which takes longer than filling them.
+np.empty(16 << 20, np.uint8)
 
 
 def _word(text: str) -> int:

@@ -11,11 +11,14 @@ from fbc_envs.runtime.cache import Cache
 from fbc_envs.runtime.interpreted import interpreted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+# Nothing is passed as a function pointer, and a wrapper for that would be compiled with its own copy of the body.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+KERNEL_OPTIONS = {**_OPTIONS, "forceinline": True}
 
 
 def kernel(function: Function) -> Function:
     """Let compiled code call `function`. From Python it stays a plain function, so arithmetic also takes arrays."""
-    register_jitable(error_model="numpy", forceinline=True)(function)
+    register_jitable(**KERNEL_OPTIONS)(function)
     return function
 
 
@@ -27,7 +30,7 @@ def compiled(function: Function, *, nogil: bool = False) -> Function:
         function.__code__, function.__globals__, function.__name__, function.__defaults__, function.__closure__
     )
     own.__doc__ = function.__doc__
-    options = {"error_model": "numpy", "nogil": nogil}
+    options = {**_OPTIONS, "nogil": nogil}
     dispatcher = numba.njit(**options)(own)
     dispatcher._cache = Cache(own, options)
     return dispatcher

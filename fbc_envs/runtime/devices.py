@@ -13,7 +13,7 @@ import numpy as np
 from numba.extending import overload
 
 from fbc_envs.faults import Ranges
-from fbc_envs.runtime.compiling import Function, kernel
+from fbc_envs.runtime.compiling import KERNEL_OPTIONS, Function, kernel
 from fbc_envs.runtime.draws import uniform
 from fbc_envs.runtime.records import Record
 from fbc_envs.signals import Signals
@@ -57,7 +57,7 @@ def _unless_sound(sound: Callable[..., Any]) -> Callable[[Function], Function]:
         def choose(*types: Any) -> Callable[..., Any]:
             return faulty if "fault_state" in types[1].fields else sound
 
-        overload(either, strict=False, jit_options={"error_model": "numpy", "forceinline": True})(choose)
+        overload(either, strict=False, jit_options=KERNEL_OPTIONS)(choose)
         return cast(Function, either)
 
     return decorate
