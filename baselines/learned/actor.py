@@ -103,9 +103,9 @@ class Actor:
 
     @property
     def steps_spent(self) -> int | None:
-        """Steps of the task in training, in tuning a base or a teacher, in cloning, and in the search for `hyper`."""
+        """Steps of the task in training and by a twin, in tuning a base or a teacher, in cloning, and in searching."""
         parts: list[Any] = [self.training.get("steps")]
-        parts += [self.training.get(f"{name}_steps", 0) for name in ("base", "clone", "search")]
+        parts += [self.training.get(f"{name}_steps", 0) for name in ("twin", "base", "clone", "search")]
         return int(sum(parts)) if all(_is_number(part) and part >= 0 for part in parts) else None
 
     @property

@@ -39,9 +39,11 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
 
 
 class Learner:
-    def __init__(self, task: Task, algo: str, recipe: Recipe, wiring: Wiring, seed: int) -> None:
+    def __init__(
+        self, task: Task, algo: str, recipe: Recipe, wiring: Wiring, seed: int, twin: Controller | None = None
+    ) -> None:
         self._task, self._recipe, self._seed, self._wrapper = task, recipe, seed, PolicyWrapper(task, wiring)
-        self.env = LearnerEnv(task, self._wrapper, recipe)
+        self.env = LearnerEnv(task, self._wrapper, recipe, twin)
         # SAC replays old rewards beside new ones, so their scale has to stay put.
         self.normalizer = VecNormalize(
             self.env, norm_obs=recipe.normalize, norm_reward=algo != "sac", gamma=recipe.gamma

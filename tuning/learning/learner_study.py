@@ -57,7 +57,7 @@ class LearnerObjective:
         chosen = recipe(self.task.id, algo, self._given, settings_root)
         require_rl()
         self._start_from(chosen, best_rival(self.task, settings_root))
-        self._base = {"base": self._rival[:2]} if algo == "residual-ppo" or chosen.clone else {}
+        self._base = {"base": self._rival[:2]} if algo == "residual-ppo" or chosen.needs_rival else {}
 
     def _start_from(self, chosen: Recipe, rival: Rival) -> None:
         Run(self.task, self.algo, 0, chosen, rival)  # It refuses what every trial would.
@@ -90,7 +90,7 @@ class LearnerObjective:
 
         def on_validation(steps: int, cost: float) -> None:
             curve.append(cost)
-            trial.set_user_attr("steps", steps + hyper.get("clone", 0) * self.task.steps)
+            trial.set_user_attr("steps", steps * (1 + hyper.get("paired", 0)) + hyper.get("clone", 0) * self.task.steps)
             if len(curve) not in reported:
                 trial.report(cost, len(curve))
             if steps < hyper["steps"] and trial.should_prune():

@@ -61,6 +61,8 @@ class Recipe:
     """Time scales at which the network sees the past: of 4, 16, 64... decisions."""
     clone: int = 0
     """ppo and sac: episodes of the best controller that the policy imitates before it learns."""
+    paired: bool = False
+    """Whether the learner is paid only the difference to the best controller, which plays the same episodes."""
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -79,9 +81,15 @@ class Recipe:
         if self.compression < 0 or not 0 < self.bound <= 2:
             raise InputError("compression must be at least 0, and bound above 0 and at most 2")
 
+    @property
+    def needs_rival(self) -> bool:
+        """Whether the best controller teaches the learner."""
+        return bool(self.clone or self.paired)
+
     def stored(self) -> dict[str, Any]:
         """The values that name a checkpoint or a study. Those that the first release lacked count only if set."""
-        return {name: value for name, value in vars(self).items() if value or name not in ("memory", "clone")}
+        later = ("memory", "clone", "paired")
+        return {name: value for name, value in vars(self).items() if value or name not in later}
 
 
 _SAC: dict[str, Any] = {"steps": 500_000, "envs": 32, "batch": 256, "learning_rate": 2e-3, "normalize": False}
@@ -90,28 +98,32 @@ _SAC: dict[str, Any] = {"steps": 500_000, "envs": 32, "batch": 256, "learning_ra
 _CFB: dict[str, Any] = {"frames": 3, "log_std": -2.0, "gamma": 0.9, "compression": 1.0, "normalize": False}
 _GRATE: dict[str, Any] = {"depth": 0, "repeat": 4, "normalize": False}
 _GRATE_SAC: dict[str, Any] = {"depth": 2, "horizon": 300, "gamma": 0.96, "tau": 0.05, "compression": 3.0}
+# Beside a twin, little noise will do. A move is charged at once and pays late, so the rollouts look far ahead.
+_PAIRED: dict[str, Any] = {"paired": True, "compression": 0.1, "log_std": -2.5, "learning_rate": 1e-3, "epochs": 3}
+_PAIRED |= {"envs": 192, "rollout": 64, "gamma": 0.97, "gae_lambda": 0.97}
+_PAIRED_GRATE: dict[str, Any] = {**_PAIRED, "steps": 6_000_000, "repeat": 12, "rollout": 32, "envs": 256, "bound": 0.1}
 _BY_TASK: dict[str, dict[str, dict[str, Any]]] = {
     "fbc/SolarBedServo-v0": {
         "all": {"compression": 0.3, "normalize": False, "log_std": -1.5},
         "ppo": {"steps": 8_000_000, "gamma": 0.98, "gae_lambda": 0.95},
-        "residual-ppo": {"repeat": 2, "bound": 1.0},
+        "residual-ppo": {**_PAIRED, "repeat": 2, "bound": 0.5, "log_std": -2.0},
     },
     "fbc/SolarBedClouds-v0": {
         "all": {"compression": 10.0, "gamma": 0.9, "frames": 2, "normalize": False},
         "ppo": {"steps": 3_000_000},
-        "residual-ppo": {"steps": 2_000_000, "bound": 0.5, "log_std": -2.0},
+        "residual-ppo": {**_PAIRED, "steps": 2_000_000, "bound": 0.5, "compression": 1.0, "gamma": 0.93},
         "sac": {"steps": 300_000, "compression": 1.0, "gamma": 0.93},
     },
     "fbc/BoilerServo-v0": {
         "all": {"repeat": 2, "compression": 3.0, "gamma": 0.96, "frames": 2, "gae_lambda": 0.95},
         "ppo": {"steps": 8_000_000, "log_std": -0.7},
-        "residual-ppo": {"bound": 1.0, "log_std": -1.5},
+        "residual-ppo": {**_PAIRED, "steps": 12_000_000, "repeat": 8, "bound": 0.2, "log_std": -2.0, "memory": 3},
         "sac": {"steps": 900_000, "repeat": 3, "compression": 1.0},
     },
     "fbc/BoilerFuelChange-v0": {
         "all": {"repeat": 3, "compression": 3.0, "log_std": -2.0, "frames": 4},
         "ppo": {"steps": 12_000_000},
-        "residual-ppo": {"steps": 9_000_000},
+        "residual-ppo": {**_PAIRED, "steps": 10_000_000, "repeat": 8, "frames": 2, "bound": 0.1, "compression": 1.0},
         "sac": {"steps": 1_500_000},
     },
     "fbc/CfbAirTrim-v0": {
@@ -143,7 +155,7 @@ _BY_TASK: dict[str, dict[str, dict[str, Any]]] = {
             **{"depth": 2, "learning_rate": 5e-4, "gae_lambda": 0.97, "rollout": 128, "envs": 64},
         },
         "ppo": {"steps": 24_000_000},
-        "residual-ppo": {"steps": 12_000_000},
+        "residual-ppo": {**_PAIRED_GRATE, "horizon": Recipe.horizon},
         "sac": {**_GRATE_SAC, "steps": 2_500_000, "entropy": -3.0},
     },
 }
@@ -151,15 +163,21 @@ _BY_TASK |= {
     "fbc/SolarBedField-v0": {
         "all": {"compression": 1.0, "gamma": 0.95, "frames": 2, "log_std": -2.0, "normalize": False},
         "ppo": {"steps": 6_000_000},
-        "residual-ppo": {"bound": 0.5},
+        "residual-ppo": {**_PAIRED, "steps": 3_000_000, "bound": 0.5, "gae_lambda": 0.95},
     },
     "fbc/BoilerField-v0": {
         "all": {"repeat": 3, "compression": 1.0, "gamma": 0.98, "gae_lambda": 0.95, "log_std": -2.0, "frames": 4},
         "ppo": {"steps": 12_000_000},
-        "residual-ppo": {"steps": 9_000_000},
+        "residual-ppo": {**_PAIRED, "steps": 16_000_000, "repeat": 14, "frames": 2, "bound": 0.1, "gamma": 0.98},
         "sac": {"steps": 1_500_000},
     },
-    "fbc/CfbField-v0": _BY_TASK["fbc/CfbLoadFollow-v0"],
+    "fbc/CfbField-v0": {
+        **_BY_TASK["fbc/CfbLoadFollow-v0"],
+        "residual-ppo": {
+            **_PAIRED,
+            **{"steps": 5_000_000, "repeat": 12, "frames": 1, "bound": 0.05, "gamma": 0.95, "rollout": 32, "envs": 128},
+        },
+    },
     "fbc/IncineratorField-v0": {
         **_BY_TASK["fbc/Incinerator-v0"],
         # Wet loads and load changes come throughout an episode, so none is cut short.

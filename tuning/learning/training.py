@@ -89,7 +89,7 @@ class Run:
         return {**facts, "fingerprint": fingerprint(self.task)}
 
     def checkpoint(self, folder: PathLike) -> Path:
-        extras = [each for each in (conditions(self.task), self.recipe.clone and self.rival) if each]
+        extras = [each for each in (conditions(self.task), self.recipe.needs_rival and self.rival) if each]
         digest = hashlib.sha256(json.dumps([self.facts, self.wiring.stored(), *extras]).encode()).hexdigest()[:8]
         return Path(folder, f"{short_name(self.task.id)}-{self.algo}-seed{self.seed}-{digest}.pt")
 
@@ -99,7 +99,7 @@ class Run:
         return {
             **self.facts,
             "arguments": task_arguments(self.task),
-            "base_steps": self.rival.steps if self.wiring.base or self.recipe.clone else 0,
+            "base_steps": self.rival.steps if self.wiring.base or self.recipe.needs_rival else 0,
             "search_steps": self.search_steps,
             **(cloned if self.recipe.clone else {}),
         }
@@ -143,7 +143,7 @@ def carry_out(run: Run, checkpoint: Path | None, on_validation: Callable[[int, f
 
     task, chosen, wiring, rival = run.task, run.recipe, run.wiring, run.rival.controller(run.task)
     with _repeatable():
-        learner = Learner(task, run.algo, chosen, wiring, run.seed)
+        learner = Learner(task, run.algo, chosen, wiring, run.seed, rival if chosen.paired else None)
         progress: dict[str, Any] = {"curve": [], "best": "", "seconds": 0.0, "env_seconds": 0.0, "finished": False}
         progress["run"] = run.facts  # The first release's checkpoints lack it.
         if checkpoint and checkpoint.is_file():
@@ -178,5 +178,6 @@ def carry_out(run: Run, checkpoint: Path | None, on_validation: Callable[[int, f
     best = Actor.load(io.BytesIO(bytes.fromhex(progress["best"])), task)
     timing = {key: round(progress[key], 2) for key in ("seconds", "env_seconds")}
     learning = {"points": curve, "classical": run.rival.name, "classical_cost": _validation_cost(rival, task)}
-    best.training = {**run.record(), "steps": learner.steps, "curve": learning, **timing}
+    spent = {"steps": learner.steps, **({"twin_steps": learner.steps} if chosen.paired else {})}
+    best.training = {**run.record(), **spent, "curve": learning, **timing}
     return best
