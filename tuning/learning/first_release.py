@@ -57,19 +57,23 @@ _RIVALS = {
         9_000_000,
     ),
 }  # fmt: skip
-_CHANGED_SINCE: dict[tuple[str, str], dict[str, float]] = {
-    ("fbc/SolarBedClouds-v0", "residual-ppo"): {"log_std": -1.0},
-    ("fbc/BoilerFuelChange-v0", "residual-ppo"): {"bound": 0.5},
-    ("fbc/BoilerFuelChange-v0", "sac"): {"steps": 500_000},
+_OWN: dict[tuple[str, str], dict[str, float]] = {
+    ("fbc/SolarBedServo-v0", "residual-ppo"): {"repeat": 2, "bound": 1.0},
+    ("fbc/SolarBedClouds-v0", "residual-ppo"): {"steps": 2_000_000, "bound": 0.5},
+    ("fbc/BoilerServo-v0", "residual-ppo"): {"bound": 1.0, "log_std": -1.5},
+    ("fbc/BoilerFuelChange-v0", "residual-ppo"): {"steps": 9_000_000, "bound": 0.5},
+    ("fbc/BoilerFuelChange-v0", "sac"): {},
     ("fbc/CfbAirTrim-v0", "residual-ppo"): {"bound": 1.0},
     ("fbc/CfbLoadFollow-v0", "residual-ppo"): {"bound": 1.0},
-    ("fbc/CfbLoadFollow-v0", "sac"): {"steps": 500_000},
-    ("fbc/Incinerator-v0", "residual-ppo"): {"bound": 0.5},
+    ("fbc/CfbLoadFollow-v0", "sac"): {},
+    ("fbc/Incinerator-v0", "residual-ppo"): {"steps": 12_000_000, "bound": 0.5},
 }
+"""What a learner had beyond the values of all on its task, where that has changed since."""
 
 
 def released(task: Task, algo: str, hyper: Mapping[str, Any]) -> tuple[Recipe, Rival]:
     """The recipe and the rival that the first release took for this call."""
     rival = _RIVALS.get(task.id) if fits_shipped(task) else None
-    then = {"memory": 0, **_CHANGED_SINCE.get((task.id, algo), {})}
-    return starting_recipe(task.id, algo, {**then, **hyper}), rival or reference_rival(task)
+    return starting_recipe(task.id, algo, {"memory": 0, **hyper}, _OWN.get((task.id, algo))), rival or reference_rival(
+        task
+    )

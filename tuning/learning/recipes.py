@@ -193,8 +193,10 @@ _MEMORY = {
 """The tasks that hide more than their observations tell, and the time scales that a learner remembers there."""
 
 
-def starting_recipe(task_id: str, algo: str, hyper: Mapping[str, Any] | None = None) -> Recipe:
-    """The recipe from which a search starts, with some values replaced."""
+def starting_recipe(
+    task_id: str, algo: str, hyper: Mapping[str, Any] | None = None, own: Mapping[str, Any] | None = None
+) -> Recipe:
+    """The recipe from which a search starts, with some values replaced. `own` stands in for the learner's entry."""
     if algo not in LEARNERS:
         raise nearest("algorithm", algo, LEARNERS)
     names = [field.name for field in dataclasses.fields(Recipe)]
@@ -202,7 +204,8 @@ def starting_recipe(task_id: str, algo: str, hyper: Mapping[str, Any] | None = N
         if name not in names:
             raise nearest("hyper-parameter", name, names)
     chosen = _BY_TASK.get(task_id, {})
-    values = {**chosen.get("all", {}), **(_SAC if algo == "sac" else {}), **chosen.get(algo, {})}
+    own = chosen.get(algo, {}) if own is None else own
+    values = {**chosen.get("all", {}), **(_SAC if algo == "sac" else {}), **own}
     return Recipe(**{"memory": _MEMORY.get(task_id, 0), **values, **(hyper or {})})
 
 

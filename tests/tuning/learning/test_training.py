@@ -48,6 +48,29 @@ def test_the_learner_sees_what_its_exported_actor_will():
     assert -3 * TASK.reward_scale * np.reshape(rewards, (2, 200)).sum(axis=1) == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.parametrize("correction", [0.0, 0.3])
+def test_beside_a_twin_a_learner_is_paid_what_it_saves_against_that_controller(correction):
+    task = fbc_envs.make_task("SolarBedField", split="train")
+    wiring = Wiring(repeat=3, base="lqg", bound=0.1)
+    recipe, twin = Recipe(envs=1, repeat=3, paired=True), PolicyWrapper(task, wiring).base
+    network = Learner(task, "ppo", recipe, wiring, 0).network()
+    network.weights[-1][:], network.biases[-1][:] = 0.0, correction
+    env = LearnerEnv(task, PolicyWrapper(task, wiring), recipe, twin)
+    env.seed(4)
+    env.reset()
+    rewards = np.reshape([env.step(np.full((1, 1), correction, np.float32))[1] for _ in range(400)], (2, 200))
+    ours, theirs = (
+        fbc_envs.evaluate(p, task, episodes=2, seed=4).cost for p in (Actor(task, network, wiring, {}), twin)
+    )
+    assert 3 * task.reward_scale * rewards.sum(axis=1) == pytest.approx(theirs - ours, rel=1e-3)
+    assert rewards.any() == bool(correction)
+
+
+def test_a_twins_steps_and_its_controllers_tuning_count_in_what_a_learner_spent():
+    recipe, rival = Recipe(**SMALL | {"steps": 128}, paired=True), Rival("pi", {}, 1000)
+    assert carry_out(Run(TASK, "ppo", 0, recipe, rival), None, None).steps_spent == 128 + 128 + 1000
+
+
 def test_compressing_the_reward_never_makes_a_trip_pay():
     recipe = Recipe(envs=1, compression=10, gamma=0.95)
     env, rewards, done = LearnerEnv(TASK, PolicyWrapper(TASK, Wiring()), recipe), [], False
