@@ -4,8 +4,9 @@
 
 The rival's set points may be offset, by a constant and on a single loop also with the set point, the fuel and the sun.
 Its moves may be scaled, held within a dead band, and lengthened to take up backlash. CMA-ES tunes these and its own
-settings together on `train` episodes, and the result meets the learner on the leaderboard's `test` episodes.
-By default this runs every task that a learner wins.
+settings together on `train` episodes. The result, or the plain rival if that is better on `validation`, meets the
+learner on the leaderboard's `test` episodes.
+By default this runs every task that a learner wins. It prints the rows of the table in docs/scoring.md.
 """
 
 import functools
@@ -18,7 +19,6 @@ import fbc_envs
 import tuning
 from baselines import Controller, Range
 from baselines.controller import Memory
-from fbc_envs.registry import short_name
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
 from fbc_envs.tasks import TASKS
@@ -26,13 +26,18 @@ from fbc_envs.tasks.loop import LoopTask
 from leaderboards import compare
 from leaderboards.board import Board
 from leaderboards.ranking import rank
-from tuning.learning.rival import best_rival
+from leaderboards.summary import bare
+from tuning.learning.rival import Rival, best_rival
+from tuning.studies.evolution import evolve
 
-TRIALS, EPISODES = 240, 128
-MOVES = {"move_gain": Range(0.3, 3.0, log=True), "dead_band": Range(0.0, 0.04), "backlash": Range(-0.01, 0.03)}
-"""The last two are in half ranges of the action."""
+EPISODES, STEPS = 50, 54_000
+"""Each generation has new episodes. The generations are `STEPS` over an episode's steps: from 30 to 90."""
 SCHEDULED = ("setpoint", "fuel_long", "irradiance")
-rival_of = functools.cache(best_rival)
+
+
+@functools.cache
+def rival_of(task_id: str) -> Rival:
+    return best_rival(fbc_envs.make_task(task_id, split="train"))
 
 
 def offsets(task: Task) -> dict[str, tuple[list[str], str | None]]:
@@ -50,18 +55,25 @@ class Fitted(Controller):
 
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
-        return {**rival_of(task).settings, **dict.fromkeys([*MOVES, *offsets(task)], 0.0), "move_gain": 1.0}
+        idle = dict.fromkeys(["dead_band", "backlash", *offsets(task)], 0.0)
+        return {**rival_of(task.id).settings, "move_gain": 1.0, **idle}
 
     @classmethod
     def search_space(cls, task: Task) -> dict[str, Range]:
-        rival = rival_of(task).controller(task)
+        rival = rival_of(task.id).controller(task)
         own = {
             name: Range.around(rival.settings[name], 2) for name, span in rival.search_space(task).items() if span.log
         }
-        return {**own, **MOVES, **dict.fromkeys(offsets(task), Range(-0.5, 0.5))}
+        # The ranges follow the rival's usual move, in half ranges of the action, and its usual error, in its scale.
+        usual = fbc_envs.evaluate(rival, task, "train", EPISODES)
+        band, error = min(8 * usual.travel.mean() / (task.steps * len(task.actions)), 0.04), 0.15
+        if isinstance(task, LoopTask):
+            error = np.sqrt(usual.cost.mean() / (task.steps * task.period)) / task.error_scale
+        moves = {"move_gain": Range.around(1.0, 2), "dead_band": Range(0.0, band), "backlash": Range(-band, band)}
+        return {**own, **moves, **dict.fromkeys(offsets(task), Range(-error, error))}
 
     def prepare(self) -> None:
-        task, rival, seen = self.task, rival_of(self.task), self.task.observations
+        task, rival, seen = self.task, rival_of(self.task.id), self.task.observations
         self._rival = rival._replace(settings={name: self.settings[name] for name in rival.settings}).controller(task)
         self._constant, self._slopes = np.zeros(len(seen)), np.zeros((len(seen), len(seen)))
         for setting, (shifted, by) in offsets(task).items():
@@ -93,15 +105,13 @@ def challenge(task: Task, everywhere: bool) -> None:
         return
     with tempfile.TemporaryDirectory() as folder:
         objective = tuning.Objective(task.id, Fitted, episodes=EPISODES)
-        tuned = tuning.tune(objective, trials=TRIALS, sampler="cmaes", out=folder)
-    learned, fitted = ranking.records[verdict.learned].costs, Fitted(task, **tuned.params)
+        centre, *_ = evolve(objective, STEPS // task.steps, "challenge", folder)
+    chosen = min(centre, objective.first_trial, key=lambda each: objective.measure(each, "validation", 200).cost)
+    learned, fitted = ranking.records[verdict.learned].costs, Fitted(task, **chosen)
     found = compare(learned, fbc_envs.evaluate(fitted, task, "test", learned.shape[1]).cost)
-    print(
-        f"{short_name(task.id)}: {verdict.learned} costs {verdict.ratio:.3f} of {verdict.against}, and "
-        f"{found.ratio:.3f} ({found.low:.3f} to {found.high:.3f}) with the fittings: a {found.verdict}\n  ",
-        ", ".join(f"{name} {value:.3g}" for name, value in tuned.params.items()),
-        flush=True,
-    )
+    cells = bare(task.id), f"`{verdict.against}`", f"{verdict.ratio:.3f}", f"{found.ratio:.3f}"
+    print("", *cells, f"{found.low:.3f} to {found.high:.3f}", found.verdict, "", sep=" | ", flush=True)
+    print(", ".join(f"{name} {value:.3g}" for name, value in chosen.items()), file=sys.stderr, flush=True)
 
 
 if __name__ == "__main__":
