@@ -69,8 +69,9 @@ def by_plant(field: Sequence[Entry], ended: Sequence[Entry]) -> Iterator[Entry]:
     """The entries for jobs as they come free, while the caller adds to `ended`.
 
     A plant's tasks share much compiled code, so a job keeps to its plant, or else takes one that no other job has.
+    The last tasks are the slowest, so they go first, and the jobs end together.
     """
-    waiting, given = list(field), list[Entry]()
+    waiting, given = list(reversed(field)), list[Entry]()
     while waiting:
         busy = {entry.task.plant_class for entry in given if entry not in ended}
         last = ended[-1].task.plant_class if ended else None

@@ -84,11 +84,6 @@ def _respond(time: Array, held: Array, t1: float, t2: float, t3: float, dead_tim
             rise_at[i - unscored] = rise
 
 
-@compiled
-def _undelayed(time: Array, held: Array, t1: float, t2: float, t3: float, rise_at: Array) -> None:
-    _respond(time, held, t1, t2, t3, 0.0, rise_at)
-
-
 @kernel
 def _remove(vector: Array, unit: Array) -> float:
     """Take from `vector` its part along `unit`, and give the size of that part."""
@@ -196,14 +191,41 @@ class Prior:
     """The residual's standard deviation, against which the belief is weighed."""
 
     @cached_property
-    def _weights(self) -> Array:
-        return self.noise / np.array([self.spread[name] for name in ("gain", *Times._fields)])
+    def table(self) -> Array:
+        """The believed (gain, *times), and the weight of each."""
+        spreads = np.array([self.spread[name] for name in ("gain", *Times._fields)])
+        return np.array([[self.gain, *self.times], self.noise / spreads])
 
     def pulls(self, models: Array, period: float) -> Array:
         """Further residuals that draw each row of `models`, which is (gain, *times), toward the belief."""
-        padding = np.array([0.0, period, period, period, period])
-        ratios = np.abs((models + padding) / (padding + np.array([self.gain, *self.times])))
-        return self._weights * np.log(np.maximum(ratios, 1e-9))
+        pulls = models.copy()
+        _pull(self.table, float(period), pulls, 0)
+        return pulls
+
+
+@compiled
+def _pull(prior: Array, period: float, rows: Array, first: int) -> None:
+    """Replace the (gain, *times) that each row holds from column `first` on by their pulls."""
+    for i in range(len(rows)):
+        for j in range(prior.shape[1]):
+            padding = period if j else 0.0
+            ratio = abs((rows[i, first + j] + padding) / (padding + prior[0, j]))
+            rows[i, first + j] = prior[1, j] * math.log(max(ratio, 1e-9))
+
+
+@compiled
+def _residuals(time: Array, held: Array, output: Array, prior: Array, period: float, times: Array) -> Array:
+    """For each row of `times`, the residual of `_project` and then the prior's pulls."""
+    scored = len(output)
+    rows = np.empty((len(times), scored + prior.shape[1]))
+    for i in range(len(times)):
+        gain, _, residual, _ = _project(time, held, output, times[i, 0], times[i, 1], times[i, 2], times[i, 3])
+        for j in range(scored):
+            rows[i, j] = residual[j]
+        for j in range(prior.shape[1]):
+            rows[i, scored + j] = times[i, j - 1] if j else gain
+    _pull(prior, period, rows, scored)
+    return rows
 
 
 def estimate(experiment: Experiment, times: Times) -> Estimate:
@@ -216,15 +238,31 @@ def delay_scan(experiment: Experiment, times: Times, lags: NDArray[np.intp]) -> 
 
     Such a dead time only shifts the response, so one simulation serves them all.
     """
-    time, scored = experiment.time, len(experiment.output)
-    response = np.zeros(len(time) + lags.max())
-    _undelayed(time, experiment.input, times.t1, times.t2, times.t3, response[lags.max() :])
-    forced = response[(len(response) - scored - lags)[:, None] + np.arange(scored)]
-    forced -= forced.mean(axis=1, keepdims=True)
-    output = experiment.output - experiment.output.mean()
-    along, reach = forced @ output, np.einsum("ij,ij->i", forced, forced)
-    gains = along / np.where(reach > 0, reach, 1.0)
-    return gains, np.maximum(output @ output - gains * along, 0.0)
+    return _delay_scan(*experiment.record, times.t1, times.t2, times.t3, lags, int(lags.max()))
+
+
+@compiled
+def _delay_scan(
+    time: Array, held: Array, output: Array, t1: float, t2: float, t3: float, lags: NDArray[np.intp], longest: int
+) -> tuple[Array, Array]:
+    scored, gains, costs = len(output), np.empty(len(lags)), np.empty(len(lags))
+    response, mean, squares = np.zeros(len(time) + longest), 0.0, 0.0
+    _respond(time, held, t1, t2, t3, 0.0, response[longest:])
+    for value in output:
+        mean += value / scored
+    for value in output:
+        squares += (value - mean) ** 2
+    for k in range(len(lags)):
+        forced, level, along, reach = response[len(response) - scored - lags[k] :], 0.0, 0.0, 0.0
+        for i in range(scored):
+            level += forced[i]
+        level /= scored
+        for i in range(scored):
+            along += (forced[i] - level) * (output[i] - mean)
+            reach += (forced[i] - level) ** 2
+        gains[k] = along / reach if reach > 0 else 0.0
+        costs[k] = max(squares - gains[k] * along, 0.0)
+    return gains, costs
 
 
 def refine(experiment: Experiment, start: Times, prior: Prior, tolerance: float = 1e-6) -> Estimate:
@@ -244,11 +282,7 @@ def refine(experiment: Experiment, start: Times, prior: Prior, tolerance: float 
         return times
 
     def residuals(points: Array) -> Array:
-        times = times_at(points)
-        fits = [_project(*experiment.record, *each) for each in times.tolist()]
-        rows = np.array([residual for _, _, residual, _ in fits])
-        pulls = prior.pulls(np.column_stack([[gain for gain, *_ in fits], times]), period)
-        return np.hstack([rows, pulls]) / size
+        return _residuals(*experiment.record, prior.table, period, times_at(points)) / size
 
     def jacobian(point: Array) -> Array:
         rows = residuals(point + nudges)

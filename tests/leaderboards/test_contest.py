@@ -40,5 +40,5 @@ def test_each_job_keeps_to_a_plant_until_none_is_left():
     for _ in range(4):
         ended.append(quick[-1])
         quick.append(next(order))
-    assert slow is field[0] and [field.index(entry) for entry in quick] == [2, 3, 5, 1, 4]
+    assert slow is field[5] and [field.index(entry) for entry in quick] == [4, 1, 0, 3, 2]
     assert next(order, None) is None
