@@ -158,7 +158,7 @@ def run_contest(
     splits = _splits(task, contenders)
     for contender in contenders:
         note(contender.name)
-        records = []
+        records: list[ResultRecord] = []
         try:  # A user's contender that fails on a later split keeps the earlier ones.
             for group in [[split] for split in splits] if contender.kind == "user" else [splits]:
                 for record, trajectory in run_contender(contender, group, episodes, seed):
