@@ -74,6 +74,5 @@ _OWN: dict[tuple[str, str], dict[str, float]] = {
 def released(task: Task, algo: str, hyper: Mapping[str, Any]) -> tuple[Recipe, Rival]:
     """The recipe and the rival that the first release took for this call."""
     rival = _RIVALS.get(task.id) if fits_shipped(task) else None
-    return starting_recipe(task.id, algo, {"memory": 0, **hyper}, _OWN.get((task.id, algo))), rival or reference_rival(
-        task
-    )
+    recipe = starting_recipe(task.id, algo, {"memory": 0, **hyper}, _OWN.get((task.id, algo)))
+    return recipe, rival or reference_rival(task)
