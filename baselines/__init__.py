@@ -1,7 +1,7 @@
 """Controllers for the tasks of `fbc_envs`, classical and learned, as batched policies."""
 
 from baselines.controller import Controller, Range
-from baselines.factory import make, residual
+from baselines.loading.factory import make, residual
 from baselines.loop.imc import optimal_lambda
 from baselines.registry import controllers
 

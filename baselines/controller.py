@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fbc_envs.errors import InputError, nearest
-from fbc_envs.parameters import finite_number
+from fbc_envs.plants.parameters import finite_number
 from fbc_envs.registry import make_task
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task

@@ -14,15 +14,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.factory import make
-from fbc_envs.agents.playing import Player
-from fbc_envs.agents.rollout import Rollout
-from fbc_envs.agents.trained import as_trained
-from fbc_envs.agents.wrappers import Wrappers
+from baselines.loading.factory import make
 from fbc_envs.errors import InputError, whole_number
-from fbc_envs.evaluation import MAX_EPISODES, episodes_at_once, evaluate, fingerprint
 from fbc_envs.files import stamped
-from fbc_envs.parameters import finite_number
+from fbc_envs.plants.parameters import finite_number
+from fbc_envs.policies.evaluation import MAX_EPISODES, episodes_at_once, evaluate, fingerprint
+from fbc_envs.policies.playing import Player
+from fbc_envs.policies.rollout import Rollout
+from fbc_envs.policies.trained import as_trained
+from fbc_envs.policies.wrappers import Wrappers
 from fbc_envs.registry import make_task, short_name, spec_of
 from fbc_envs.runtime import engine
 from fbc_envs.runtime.batch import Flags, Observations, as_actions, spaces

@@ -7,8 +7,8 @@ from typing import Any
 import daqp
 import numpy as np
 
-from fbc_envs.quadratic import Sampled
 from fbc_envs.runtime.records import Array
+from fbc_envs.tasks.incinerator.quadratic import Sampled
 
 UNLIMITED = 1e30  # DAQP's infinity
 

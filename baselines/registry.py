@@ -6,8 +6,8 @@ from pathlib import Path
 
 from baselines import cfb, incinerator, loop
 from baselines.controller import Controller
+from baselines.loading.user_code import is_code, reference_class
 from baselines.settings_file import SettingsFile
-from baselines.user_code import is_code, reference_class
 from fbc_envs.errors import InputError, nearest
 from fbc_envs.registry import make_task, short_name
 from fbc_envs.task import Task

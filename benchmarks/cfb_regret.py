@@ -12,11 +12,11 @@ import numpy as np
 import baselines
 from baselines.registry import controller_class, tunable
 from fbc_envs import evaluate, make_task
-from fbc_envs.evaluation import MAX_RECORDED, Policy
+from fbc_envs.policies.evaluation import MAX_RECORDED, Policy
 from fbc_envs.task import Task
-from fbc_envs.tasks.cfb_air_trim import PAPER_STARTS
-from fbc_envs.tasks.cfb_cost import TERMS
-from leaderboards.yardsticks.cfb import told_optimiser
+from fbc_envs.tasks.cfb.air_trim import PAPER_STARTS
+from fbc_envs.tasks.cfb.cost import TERMS
+from leaderboards.bounds.cfb import told_optimiser
 from tuning.studies.seeking_study import paper_searches
 
 

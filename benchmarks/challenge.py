@@ -25,9 +25,9 @@ from fbc_envs.tasks import TASKS
 from fbc_envs.tasks.loop import LoopTask
 from leaderboards import compare
 from leaderboards.board import Board
-from leaderboards.ranking import rank
-from leaderboards.summary import bare
-from tuning.learning.rival import Rival, best_rival
+from leaderboards.scoring.ranking import rank
+from leaderboards.scoring.summary import bare
+from tuning.learning.base_controller import Rival, best_rival
 from tuning.studies.evolution import evolve
 
 EPISODES, STEPS = 50, 54_000

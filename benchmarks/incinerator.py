@@ -15,7 +15,7 @@ from baselines.registry import controller_class
 from fbc_envs.runtime.batch import Batch
 from fbc_envs.runtime.engine import HOLD
 from fbc_envs.runtime.records import Array
-from fbc_envs.tasks.incinerator_loops import GrateTask
+from fbc_envs.tasks.incinerator.base import GrateTask
 
 GUESSES = {"combustion_length": 5.0, "wall_area": 150.0, "arch_heat_capacity": 2e5}
 TARGETS = (-0.0042, 948.0, -0.4179)  # the second pole, the arch temperature of Table 3, the third pole

@@ -12,8 +12,8 @@ from baselines.controller import Memory
 from baselines.loop.self_tuning import SelfTuningPID
 from fbc_envs import Task, evaluate, make_task
 from fbc_envs.runtime.records import Array
-from fbc_envs.tasks.boiler_fuel_change import PAPER_FUEL, BoilerFuelChange
-from leaderboards.statistics import compare
+from fbc_envs.tasks.boiler.fuel_change import PAPER_FUEL, BoilerFuelChange
+from leaderboards.scoring.statistics import compare
 
 EPISODES, FEW = 500, 100
 

@@ -18,14 +18,14 @@ from typing import Any
 
 import baselines
 import fbc_envs
-from fbc_envs.faults import FAULTS
 from fbc_envs.registry import short_name
+from fbc_envs.runtime.faults import FAULTS
 from fbc_envs.tasks import TASKS
 from leaderboards.board import Board
-from leaderboards.ranking import NOT_LEARNING, Ranking, rank
-from leaderboards.stress import ORDINARY
-from leaderboards.summary import bare, verdict_table
-from leaderboards.table import figure, markdown
+from leaderboards.robustness.stress import ORDINARY
+from leaderboards.scoring.ranking import NOT_LEARNING, Ranking, rank
+from leaderboards.scoring.summary import bare, verdict_table
+from leaderboards.scoring.table import figure, markdown
 from tuning.learning.recipes import Recipe, learners
 from tuning.studies.protocol import settings_table
 

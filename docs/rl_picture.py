@@ -12,9 +12,9 @@ from screenshot import screenshot
 
 import fbc_envs
 from fbc_cli.pages import charts
-from leaderboards.contest import run_contender
-from leaderboards.lineup import entries
-from leaderboards.ranking import rank
+from leaderboards.running.run import run_contender
+from leaderboards.running.selection import entries
+from leaderboards.scoring.ranking import rank
 
 DOCS = Path(__file__).resolve().parent
 

@@ -9,8 +9,8 @@ from fbc_envs.tasks import TASKS
 
 if TYPE_CHECKING:
     from fbc_envs.env import Env
-    from fbc_envs.evaluation import Result, evaluate
     from fbc_envs.linear import LinearModel, linearize
+    from fbc_envs.policies.evaluation import Result, evaluate
     from fbc_envs.simulation import simulate
     from fbc_envs.task import Task
     from fbc_envs.vector import VectorEnv
@@ -36,10 +36,10 @@ __all__ = [
 _MODULES = {
     "Env": "env",
     "LinearModel": "linear",
-    "Result": "evaluation",
+    "Result": "policies.evaluation",
     "Task": "task",
     "VectorEnv": "vector",
-    "evaluate": "evaluation",
+    "evaluate": "policies.evaluation",
     "linearize": "linear",
     "simulate": "simulation",
 }

@@ -1,11 +1,11 @@
 """What a plant or a task outside this package is written with."""
 
-from fbc_envs.parameters import Parameters, parameter
-from fbc_envs.plant import Input, Plant
+from fbc_envs.plants.parameters import Parameters, parameter
+from fbc_envs.plants.plant import Input, Plant
 from fbc_envs.runtime.compiling import kernel
 from fbc_envs.runtime.devices import actuate, movement_cost, read_sensor, start_actuator
 from fbc_envs.runtime.draws import normal, uniform
-from fbc_envs.signals import Panel, Signal, Signals
+from fbc_envs.runtime.signals import Panel, Signal, Signals
 from fbc_envs.task import Kernels, Outcome, Task
 
 __all__ = [

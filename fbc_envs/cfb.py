@@ -16,8 +16,8 @@ from fbc_envs.plants.cfb.furnace import furnace_fields, ignite, settle
 from fbc_envs.plants.cfb.gas import read_flue
 from fbc_envs.runtime.compiling import compiled
 from fbc_envs.runtime.records import Array, Record, record
-from fbc_envs.tasks.cfb_cost import TERMS, Limits, air_terms, fire_terms
-from fbc_envs.tasks.cfb_optimum import air_at, search
+from fbc_envs.tasks.cfb.cost import TERMS, Limits, air_terms, fire_terms
+from fbc_envs.tasks.cfb.optimum import air_at, search
 
 __all__ = ["Limits", "Optimum", "cost_terms", "optimum", "steady_cost", "steady_state"]
 

@@ -1,6 +1,7 @@
 """How a user's mistake is reported."""
 
 import difflib
+import importlib.util
 import numbers
 from collections.abc import Iterable
 
@@ -32,3 +33,9 @@ def whole_number(name: str, value: object, low: int, high: int | None = None) ->
             return number
     allowed = f"of at least {low}" if high is None else f"from {low} to {high:,}"
     raise InputError(f"{name} must be a whole number {allowed}, not {value!r}")
+
+
+def require_rl() -> None:
+    """Say what to install if the `rl` extra is missing."""
+    if importlib.util.find_spec("stable_baselines3") is None:
+        raise InputError('training needs Stable-Baselines3; in the checkout, run: pip install torch==2.13.0 ".[rl]"')

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fbc_envs.plant import Plant
+from fbc_envs.plants.plant import Plant
 from fbc_envs.registry import make_plant
 from fbc_envs.runtime.records import Array
 

@@ -17,7 +17,7 @@ from fbc_envs.user_code import absolute, guarded, is_code, load_object
 if TYPE_CHECKING:
     from gymnasium.envs.registration import EnvSpec
 
-    from fbc_envs.plant import Plant
+    from fbc_envs.plants.plant import Plant
     from fbc_envs.task import Task
 
 PLANTS = {
@@ -187,7 +187,7 @@ def spec_of(task: "Task") -> "EnvSpec":
 
 def make_plant(name: str, parameters: Mapping[str, float] | None = None) -> "Plant[Any]":
     """A plant by its name or as `FILE.py:Class`, with some parameters replaced."""
-    from fbc_envs.plant import Plant
+    from fbc_envs.plants.plant import Plant
 
     if name in PLANTS:
         return pkgutil.resolve_name(PLANTS[name])(parameters)

@@ -9,7 +9,7 @@ from fbc_envs.errors import InputError, nearest
 from fbc_envs.runtime.batch import Batch
 from fbc_envs.runtime.engine import REPORTED
 from fbc_envs.runtime.records import Array
-from fbc_envs.signals import Panel
+from fbc_envs.runtime.signals import Panel
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 30}
 MAX_RENDERED = 256

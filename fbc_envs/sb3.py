@@ -8,10 +8,10 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from fbc_envs.agents.wrappers import changing_wrappers, copied, time_limit
 from fbc_envs.env import Env
 from fbc_envs.episodes import Episodes
 from fbc_envs.errors import InputError, whole_number
+from fbc_envs.policies.wrappers import changing_wrappers, copied, time_limit
 from fbc_envs.registry import make_task
 from fbc_envs.rendering import METADATA
 from fbc_envs.runtime import engine

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from fbc_envs.errors import InputError, InputWarning
-from fbc_envs.parameters import finite_number
+from fbc_envs.plants.parameters import finite_number
 from fbc_envs.registry import make_plant
 from fbc_envs.runtime.records import Array
 

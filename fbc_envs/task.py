@@ -7,10 +7,10 @@ from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
 from fbc_envs.errors import InputError, nearest, whole_number
-from fbc_envs.faults import FAULTS, Ranges, applicable, checked, combined
-from fbc_envs.plant import Plant
+from fbc_envs.plants.plant import Plant
+from fbc_envs.runtime.faults import FAULTS, Ranges, applicable, checked, combined
 from fbc_envs.runtime.records import Array, Record
-from fbc_envs.signals import Panel, Signals
+from fbc_envs.runtime.signals import Panel, Signals
 
 SPLITS = ("train", "validation", "test", "shift")
 MAX_STEPS = 1_000_000

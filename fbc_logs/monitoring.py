@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from baselines.loop.alarms import ALPHA, EWDEV_LIMIT, EWMA_LIMIT, indicators
 from fbc_envs.errors import InputError
 from fbc_envs.files import PathLike
-from fbc_envs.parameters import finite_number
+from fbc_envs.plants.parameters import finite_number
 from fbc_envs.runtime.records import Array
 from fbc_logs.oscillation import Oscillation, oscillations
 from fbc_logs.reading import Log, LogOptions, read_log

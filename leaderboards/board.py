@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fbc_envs.registry import short_name
-from leaderboards.front import Front, front_path
-from leaderboards.records import COMMITTED, ResultRecord
-from leaderboards.stress import Stress
+from leaderboards.robustness.front import Front, front_path
+from leaderboards.robustness.stress import Stress
+from leaderboards.scoring.records import COMMITTED, ResultRecord
 
 YARDSTICK = "optimum"
 """The name of a yardstick's record."""

@@ -8,7 +8,7 @@ from baselines.cfb.extremum_seeking import ExtremumSeeking
 from baselines.cfb.gradient_search import Search
 from baselines.controller import Range
 from fbc_envs.task import Task
-from fbc_envs.tasks.cfb import CURVE_LOADS
+from fbc_envs.tasks.cfb.base import CURVE_LOADS
 
 UNITS = np.array([0.1, 0.05])  # Nm³/kg and primary share; they only scale the ARX model's regressors
 

@@ -14,7 +14,7 @@ from fbc_envs import cfb
 from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.records import Array, Record, interned, record
 from fbc_envs.task import Task
-from fbc_envs.tasks.cfb import CURVE_LOADS, CfbTask
+from fbc_envs.tasks.cfb.base import CURVE_LOADS, CfbTask
 
 SAMPLE_STEPS = 4  # periods whose readings are averaged into one sample
 HOUR = 3600.0

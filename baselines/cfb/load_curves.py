@@ -6,7 +6,7 @@ from baselines.controller import Controller, Memory, Range
 from fbc_envs.errors import InputError
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
-from fbc_envs.tasks.cfb import CURVE_LOADS, CfbTask
+from fbc_envs.tasks.cfb.base import CURVE_LOADS, CfbTask
 
 
 def cfb_task(task: Task) -> CfbTask:

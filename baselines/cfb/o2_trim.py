@@ -11,8 +11,8 @@ from fbc_envs.plants.cfb import Cfb
 from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.records import Array, interned, record
 from fbc_envs.task import Task
-from fbc_envs.tasks.cfb import CURVE_LOADS, at_load, load_place
-from fbc_envs.tasks.cfb_optimum import AIR_PER_COAL
+from fbc_envs.tasks.cfb.base import CURVE_LOADS, at_load, load_place
+from fbc_envs.tasks.cfb.optimum import AIR_PER_COAL
 
 MOST_BIAS = 2.0  # points of O₂, by which CO and NO together may move the set point
 TEMPERATURE, CO, NO, O2, AIR, SHARE = range(6)  # columns of the curves; the first four are the observation's too

@@ -18,8 +18,8 @@ from fbc_envs.plants.cfb.gas import read_flue
 from fbc_envs.plants.cfb.parameters import COAL_RANGE
 from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.records import Array, Record, record
-from fbc_envs.tasks.cfb import LAGS, NOISE, NOISE_SHARE, O2, CfbTask, at_load, lagged, load_place
-from fbc_envs.tasks.cfb_draws import CHANGES, alter
+from fbc_envs.tasks.cfb.base import LAGS, NOISE, NOISE_SHARE, O2, CfbTask, at_load, lagged, load_place
+from fbc_envs.tasks.cfb.draws import CHANGES, alter
 
 READINGS = len(Cfb.outputs)
 O2_ERROR = len(CHANGES)  # Where each part of an estimate begins.

@@ -16,10 +16,10 @@ from fbc_envs.plants.cfb.furnace import furnace_fields, ignite
 from fbc_envs.plants.cfb.parameters import COAL_RANGE
 from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.records import Array, Record, record
-from fbc_envs.tasks.cfb import CfbTask, at_load, load_place
-from fbc_envs.tasks.cfb_cost import Limits
-from fbc_envs.tasks.cfb_draws import alter
-from fbc_envs.tasks.cfb_optimum import AIR_PER_COAL, PRIMARY_SHARE, air_at, descend
+from fbc_envs.tasks.cfb.base import CfbTask, at_load, load_place
+from fbc_envs.tasks.cfb.cost import Limits
+from fbc_envs.tasks.cfb.draws import alter
+from fbc_envs.tasks.cfb.optimum import AIR_PER_COAL, PRIMARY_SHARE, air_at, descend
 
 MOST_TERMS, SEARCHES_PER_TERM = 200, 8  # of degree 4 for four changes, and of degree 3 for seven
 FITTED, TRUSTED = 1.15, 1.5  # how far the searches go, and how far the fit is used, in the largest changes of `train`

@@ -9,7 +9,7 @@ from baselines.cfb.optimum_map import best_trims, optimum_map
 from baselines.controller import Controller, Memory, Range
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
-from fbc_envs.tasks.cfb import CURVE_LOADS, CfbTask
+from fbc_envs.tasks.cfb.base import CURVE_LOADS, CfbTask
 
 LAST_COAL, AIR = SIZE, slice(SIZE + 1, None)  # columns of the memory, after the estimate
 

@@ -11,7 +11,7 @@ from fbc_envs.plants.incinerator.furnace import HOTTEST, Inputs, State, advanced
 from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.draws import wandering
 from fbc_envs.runtime.records import Array, Record, record
-from fbc_envs.tasks.incinerator import NOISE, WASTE, IncineratorTask
+from fbc_envs.tasks.incinerator.nonlinear import NOISE, WASTE, IncineratorTask
 
 # Places in the estimate: the plant's state, the task's `disturbances` in their order, and the error of each flow.
 H1, COMBUSTIBLE, ARCH, HEAT, MOISTURE, WALL, BURNOUT, STEAM_OFFSET, FLOW_ERRORS = range(9)

@@ -9,7 +9,7 @@ from baselines.incinerator.mpc import IncineratorMPC
 from fbc_envs.errors import InputError
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
-from fbc_envs.tasks.incinerator import IncineratorTask
+from fbc_envs.tasks.incinerator.nonlinear import IncineratorTask
 
 _FILTER = {"heat_speed": 1.0, "moisture_speed": 1.0, "waste_memory": 1.0, "flow_drift": 0.002}
 

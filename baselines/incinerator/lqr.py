@@ -7,11 +7,11 @@ import numpy as np
 from baselines.controller import Controller, Memory, Range
 from baselines.incinerator.observer import Observer, observer
 from fbc_envs.errors import InputError
-from fbc_envs.quadratic import checked_weight, regulate
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
-from fbc_envs.tasks.incinerator import IncineratorTask
-from fbc_envs.tasks.incinerator_loops import GrateTask
+from fbc_envs.tasks.incinerator.base import GrateTask
+from fbc_envs.tasks.incinerator.nonlinear import IncineratorTask
+from fbc_envs.tasks.incinerator.quadratic import checked_weight, regulate
 
 
 def grate_task(task: Task) -> GrateTask:

@@ -5,8 +5,8 @@ import numpy as np
 from baselines.controller import Memory
 from baselines.incinerator.lqr import QuadraticController
 from baselines.planner import UNLIMITED, Planner, knots
-from fbc_envs.quadratic import regulate, sample
 from fbc_envs.runtime.records import Array
+from fbc_envs.tasks.incinerator.quadratic import regulate, sample
 
 HORIZON, GROWTH = 256, 2.0  # steps; beyond them the LQR's cost to go stands in
 

@@ -8,8 +8,8 @@ from baselines.controller import Controller, Memory, Range
 from baselines.incinerator.lqr import grate_task
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
-from fbc_envs.tasks.incinerator import IncineratorTask
-from fbc_envs.tasks.incinerator_loops import GrateTask
+from fbc_envs.tasks.incinerator.base import GrateTask
+from fbc_envs.tasks.incinerator.nonlinear import IncineratorTask
 
 LAGGING = ("h1", "h2", "steam")  # The outputs that follow a state, in the order of the states.
 

@@ -7,10 +7,10 @@ from scipy.linalg import block_diag
 
 from baselines.controller import Memory
 from baselines.kalman import steady_filter
-from fbc_envs.quadratic import sample
 from fbc_envs.runtime.records import Array
-from fbc_envs.tasks.incinerator import NOISE, IncineratorTask
-from fbc_envs.tasks.incinerator_loops import GrateTask
+from fbc_envs.tasks.incinerator.base import GrateTask
+from fbc_envs.tasks.incinerator.nonlinear import NOISE, IncineratorTask
+from fbc_envs.tasks.incinerator.quadratic import sample
 
 # What the linearisation misses is taken as a random walk of each output, with steps of this share of its noise.
 MODEL_ERROR = 0.02

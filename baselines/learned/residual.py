@@ -14,8 +14,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from fbc_envs.agents.layers import Predict, Spaces
-from fbc_envs.evaluation import Policy
+from fbc_envs.policies.batched_wrappers import Predict, Spaces
+from fbc_envs.policies.evaluation import Policy
 from fbc_envs.runtime.batch import as_actions
 from fbc_envs.runtime.compiling import compiled
 from fbc_envs.task import Task

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from baselines.learned.residual import Floats, corrected
 from baselines.registry import controller_class
 from fbc_envs.errors import InputError, whole_number
-from fbc_envs.parameters import finite_number
+from fbc_envs.plants.parameters import finite_number
 from fbc_envs.runtime.batch import as_actions
 from fbc_envs.runtime.compiling import compiled
 from fbc_envs.task import Task

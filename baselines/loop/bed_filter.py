@@ -12,8 +12,8 @@ from fbc_envs.plants.solar_bed import heat_flows, heated, net_heat
 from fbc_envs.runtime.compiling import kernel
 from fbc_envs.runtime.draws import wandering
 from fbc_envs.runtime.records import Array, Record
-from fbc_envs.tasks import solar_bed
-from fbc_envs.tasks.solar_bed import SETPOINT, SolarBedTask, burn_out, sense
+from fbc_envs.tasks.solar_bed import base as solar_bed
+from fbc_envs.tasks.solar_bed.base import SETPOINT, SolarBedTask, burn_out, sense
 
 # The bed's and the thermocouple's temperature; the engine's load, in W, as a mean and a drift about it; the same two
 # for the factor on the heat that fuel brings; and the factor on the bed's response to heat, which is 1 / mass.

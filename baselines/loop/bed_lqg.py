@@ -17,8 +17,8 @@ from fbc_envs.plants.solar_bed import balancing_fuel, warming
 from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.records import Array, Record, record
 from fbc_envs.task import Task
-from fbc_envs.tasks.solar_bed import BURNOUT_LAG, SETPOINT, SolarBedTask, burn_out
-from fbc_envs.tasks.solar_bed_servo import SolarBedServo
+from fbc_envs.tasks.solar_bed.base import BURNOUT_LAG, SETPOINT, SolarBedTask, burn_out
+from fbc_envs.tasks.solar_bed.servo import SolarBedServo
 
 
 class Balance(NamedTuple):

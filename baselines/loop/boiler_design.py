@@ -16,7 +16,7 @@ from baselines.loop.sampling import Response
 from fbc_envs.plants.boiler import BoilerParameters, relax, transition
 from fbc_envs.runtime.draws import wandering
 from fbc_envs.runtime.records import Array
-from fbc_envs.tasks.boiler import DRIFT_MEMORY, BoilerTask
+from fbc_envs.tasks.boiler.base import DRIFT_MEMORY, BoilerTask
 
 RELEASE, RISE, DRIFT, BIAS, STATES = 0, 1, 2, 3, 4
 BIAS_SHARE = 0.3  # the bias's random steps, against the drift's

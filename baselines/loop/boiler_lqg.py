@@ -18,7 +18,7 @@ from fbc_envs.plants.boiler import BoilerParameters, furnace_fields
 from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.records import Array, Record, record
 from fbc_envs.task import Task
-from fbc_envs.tasks.boiler import BoilerTask
+from fbc_envs.tasks.boiler.base import BoilerTask
 
 MODELS = 32
 MISFIT = 30.0  # the factor on the innovation's variance in the bank's cautious model

@@ -5,7 +5,7 @@ from baselines.loop.pid import PI
 from fbc_envs.plants.solar_bed import balancing_fuel
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
-from fbc_envs.tasks.solar_bed import SETPOINT
+from fbc_envs.tasks.solar_bed.base import SETPOINT
 
 
 class FeedForwardPI(PI):

@@ -13,9 +13,9 @@ from baselines.kalman import steady_filter
 from baselines.loop.pid import LoopController, loop_rule
 from baselines.loop.sampling import sampled_model
 from baselines.planner import Planner, knots
-from fbc_envs.quadratic import Sampled
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
+from fbc_envs.tasks.incinerator.quadratic import Sampled
 
 HORIZON_LAGS, GROWTH = 2.0, 1.6  # The horizon is this many times the sum of the model's lags.
 

@@ -18,8 +18,8 @@ from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.records import Array, Record, record
 from fbc_envs.task import Task
 from fbc_envs.tasks.loop import LoopTask
-from fbc_envs.tasks.solar_bed import SETPOINT
-from fbc_envs.tasks.solar_bed_servo import SolarBedServo
+from fbc_envs.tasks.solar_bed.base import SETPOINT
+from fbc_envs.tasks.solar_bed.servo import SolarBedServo
 
 
 def smoothing(seconds: float, period: float) -> float:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fbc_envs.linear import LinearModel
-from fbc_envs.quadratic import sample
 from fbc_envs.runtime.records import Array
+from fbc_envs.tasks.incinerator.quadratic import sample
 
 Response = NDArray[np.complexfloating[Any, Any]]
 """A transfer function's values, or those of the backward shift 1/z, at some frequencies."""

@@ -15,11 +15,11 @@ from baselines.loop.change_detection import changed_model
 from baselines.loop.imc import ImcPID, chien, lambda_range, optimal_lambda
 from baselines.loop.pid import INTEGRAL, LAST_ERROR, MEMORY_SIZE, pid_law, sampled_gains
 from fbc_envs.errors import InputError
-from fbc_envs.plant_file import MODEL_FIELDS
 from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.records import Array, Record, record
 from fbc_envs.task import Task
-from fbc_envs.tasks.boiler import BoilerTask
+from fbc_envs.tasks.boiler.base import BoilerTask
+from fbc_envs.tasks.boiler.plant_file import MODEL_FIELDS
 
 MOST_RETUNES = 4
 _FEWEST_SAMPLES, _MOST_SAMPLES = 30, 500

@@ -30,9 +30,9 @@ from fbc_cli.options import (
 from fbc_cli.output import print_json, print_table, progress, results_only, warn
 
 if TYPE_CHECKING:
-    from leaderboards.contest import Contest
-    from leaderboards.lineup import Entry
-    from leaderboards.ranking import Ranking
+    from leaderboards.running.run import Contest
+    from leaderboards.running.selection import Entry
+    from leaderboards.scoring.ranking import Ranking
 
 DEFAULT_EPISODES = 50
 DEFAULT_JOBS = 2  # Each process needs about 250 MB.
@@ -84,7 +84,7 @@ def command(
         _check(tasks, controller or [], split, episodes, out, jobs, json)
         return
     from fbc_cli.pages.report import write_report
-    from leaderboards.lineup import entries
+    from leaderboards.running.selection import entries
 
     chosen, out = chosen_tasks(tasks, split=split or "test", **changes), out or DEFAULT_OUT
     episodes = episodes or DEFAULT_EPISODES
@@ -120,8 +120,8 @@ def _run(
 ) -> "tuple[list[Contest], list[Ranking]]":
     """Each task's contest and ranking, in the order of `field`. A task is printed as soon as it is ready."""
     from leaderboards.board import Board
-    from leaderboards.contest import Interrupted, run_contests
-    from leaderboards.ranking import rank
+    from leaderboards.running.run import Interrupted, run_contests
+    from leaderboards.scoring.ranking import rank
 
     ready, screen = {}, sys.stdout
 
@@ -160,7 +160,7 @@ def _print_text(text: str) -> None:
 
 
 def _print_task(ranking: "Ranking") -> None:
-    from leaderboards import summary
+    from leaderboards.scoring import summary
 
     if sys.stderr.isatty():
         print("\r\033[K", end="", file=sys.stderr, flush=True)  # The progress bar gives up its line.
@@ -171,7 +171,7 @@ def _print_task(ranking: "Ranking") -> None:
 
 
 def _print_verdicts(rankings: "list[Ranking]", report: Path) -> None:
-    from leaderboards import summary
+    from leaderboards.scoring import summary
 
     _print_text(summary.LEGEND)
     print(f"Report: {report}")
@@ -191,8 +191,8 @@ def _check(
     json: bool,
 ) -> None:
     from fbc_envs.tasks import TASKS
-    from leaderboards.campaign import Campaign
-    from leaderboards.checking import check
+    from leaderboards.campaign.checking import check
+    from leaderboards.campaign.stages import Campaign
 
     task_ids, where = [task.id for task in chosen_tasks(tasks or list(TASKS))], {}
     if out is not None:

@@ -53,7 +53,7 @@ def command(
     from baselines.dataset import collect
     from fbc_envs.errors import InputError
     from fbc_envs.user_code import guarded
-    from leaderboards.contenders import contender
+    from leaderboards.running.methods import contender
 
     if normalization and len(normalization) > 1:
         raise InputError("give --normalization once: one model runs")

@@ -33,8 +33,8 @@ def command(
 
     Example: fbc leaderboard BoilerServo --stage evaluate --jobs 2
     """
-    from leaderboards import summary
-    from leaderboards.campaign import STAGES, Campaign
+    from leaderboards.campaign.stages import STAGES, Campaign
+    from leaderboards.scoring import summary
 
     campaign, stages = (
         Campaign(out.resolve(), seeds, episodes, 1.0 if budget is None else budget),

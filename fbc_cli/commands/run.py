@@ -54,10 +54,10 @@ def command(
     from fbc_envs.errors import InputError
     from fbc_envs.files import write_file
     from fbc_envs.registry import short_name
-    from leaderboards.contenders import contender
-    from leaderboards.contest import run_contender
-    from leaderboards.records import file_name
-    from leaderboards.summary import NOT_COMPARABLE
+    from leaderboards.running.methods import contender
+    from leaderboards.running.run import run_contender
+    from leaderboards.scoring.records import file_name
+    from leaderboards.scoring.summary import NOT_COMPARABLE
 
     conditions = {"faults": faults, "irradiance": irradiance, "irradiance_column": irradiance_column}
     chosen = chosen_task(task, plant, split=split, scenario=scenario, cost=cost, **conditions)

@@ -55,9 +55,9 @@ def command(
     Example: fbc stress BoilerServo --controller pid --controller ppo
     """
     from fbc_cli.pages.report import write_stress_report
-    from leaderboards import summary
-    from leaderboards.lineup import entries
-    from leaderboards.stress import EPISODES, Stress, faulty_tasks, stress_entry
+    from leaderboards.robustness.stress import EPISODES, Stress, faulty_tasks, stress_entry
+    from leaderboards.running.selection import entries
+    from leaderboards.scoring import summary
     from tuning.workers import run_jobs
 
     sizes = assignments("--fault", fault)

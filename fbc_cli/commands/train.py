@@ -46,8 +46,8 @@ def command(
     Example: fbc train BoilerServo --algo ppo --steps 2000000 --seed 1
     """
     import baselines
-    from fbc_envs.evaluation import evaluate
     from fbc_envs.files import holds, set_aside
+    from fbc_envs.policies.evaluation import evaluate
     from fbc_envs.registry import short_name
     from tuning.learning.recipes import recipe
     from tuning.learning.training import train

@@ -186,7 +186,7 @@ def _write_files(
     from fbc_cli.pages.page import Section, write_page
     from fbc_cli.pages.study import figures
     from fbc_envs.files import holds, set_aside
-    from leaderboards.table import Table
+    from leaderboards.scoring.table import Table
     from tuning.studies.study import file_stem
 
     page, file = (out / f"{file_stem(study.study_name)}.{suffix}" for suffix in ("html", "json"))

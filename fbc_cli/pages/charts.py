@@ -11,11 +11,11 @@ from plotly.subplots import make_subplots
 from baselines.registry import LEARNERS
 from fbc_cli.pages.page import label
 from fbc_envs.task import Task
-from leaderboards.contest import Trajectory
-from leaderboards.ranking import NOT_LEARNING, Ranking
-from leaderboards.statistics import compare
-from leaderboards.stress import Stress
-from leaderboards.summary import bare
+from leaderboards.robustness.stress import Stress
+from leaderboards.running.run import Trajectory
+from leaderboards.scoring.ranking import NOT_LEARNING, Ranking
+from leaderboards.scoring.statistics import compare
+from leaderboards.scoring.summary import bare
 
 # Paul Tol's schemes for colour-blind readers, extended. Controllers that share a colour never share a task.
 _COLOURS = {

@@ -10,7 +10,7 @@ from fbc_cli.pages.page import Section, write_page
 from fbc_envs.files import PathLike
 from fbc_logs import Fit
 from fbc_logs.reading import Log
-from leaderboards.table import Table
+from leaderboards.scoring.table import Table
 
 # For each shape: its words, its figures and its equation.
 _SHAPES = {

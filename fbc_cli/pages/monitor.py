@@ -8,7 +8,7 @@ from fbc_cli.pages.logs import BLUE, GREEN, RED, draw, panels, warned
 from fbc_cli.pages.page import Section, write_page
 from fbc_envs.files import PathLike
 from fbc_logs import Monitoring
-from leaderboards.table import Table
+from leaderboards.scoring.table import Table
 
 MOST_ALARMS = 200
 MOST_STRETCHES = 20  # oscillations that are told of, and stretches that are shaded

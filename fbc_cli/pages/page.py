@@ -13,7 +13,7 @@ import plotly.io
 import plotly.offline
 
 from fbc_envs.files import PathLike, write_file
-from leaderboards.table import Table
+from leaderboards.scoring.table import Table
 
 # Okabe and Ito's palette for colour-blind readers, less its yellow, which is faint on white.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")

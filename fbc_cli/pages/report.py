@@ -11,10 +11,10 @@ from fbc_cli.pages.page import Section, write_page
 from fbc_envs.files import PathLike
 from fbc_envs.registry import short_name
 from fbc_envs.task import Task
-from leaderboards import summary
-from leaderboards.contest import Contest
-from leaderboards.ranking import Ranking
-from leaderboards.stress import Stress
+from leaderboards.robustness.stress import Stress
+from leaderboards.running.run import Contest
+from leaderboards.scoring import summary
+from leaderboards.scoring.ranking import Ranking
 
 
 def about(task: Task) -> list[str]:

@@ -18,11 +18,11 @@ from typing import Any
 import numpy as np
 
 from fbc_envs.errors import InputError
-from fbc_envs.parameters import Parameters, parameter
-from fbc_envs.plant import Input, Plant
+from fbc_envs.plants.parameters import Parameters, parameter
+from fbc_envs.plants.plant import Input, Plant
 from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.records import Array, Record, record
-from fbc_envs.signals import Signal, Signals
+from fbc_envs.runtime.signals import Signal, Signals
 
 MAX_PERIODS = 1 << 16
 _MOST_STRETCH = 8  # of the nominal dead time; more than any task's draws ask for

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fbc_envs.parameters import Parameters, parameter
-from fbc_envs.plant import Input, Plant
+from fbc_envs.plants.parameters import Parameters, parameter
+from fbc_envs.plants.plant import Input, Plant
 from fbc_envs.runtime.records import Array
-from fbc_envs.signals import Signal, Signals
+from fbc_envs.runtime.signals import Signal, Signals
 
 
 def _pole(value: float, entry: str) -> float:

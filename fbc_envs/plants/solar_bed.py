@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fbc_envs.errors import InputError
-from fbc_envs.parameters import Parameters, parameter
-from fbc_envs.plant import Input, Plant
+from fbc_envs.plants.parameters import Parameters, parameter
+from fbc_envs.plants.plant import Input, Plant
 from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.records import Array, Record, record
-from fbc_envs.signals import Signal, Signals
+from fbc_envs.runtime.signals import Signal, Signals
 
 FEEDER_RANGE = 7 / 3600  # kg/s; assumed, since the paper's own runs leave the 1-4 kg/h of its Table 1
 TRIP_RANGE = (950.0, 1400.0)  # K; assumed

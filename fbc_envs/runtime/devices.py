@@ -12,11 +12,11 @@ from typing import Any, cast
 import numpy as np
 from numba.extending import overload
 
-from fbc_envs.faults import Ranges
 from fbc_envs.runtime.compiling import KERNEL_OPTIONS, Function, kernel
 from fbc_envs.runtime.draws import uniform
+from fbc_envs.runtime.faults import Ranges
 from fbc_envs.runtime.records import Record
-from fbc_envs.signals import Signals
+from fbc_envs.runtime.signals import Signals
 
 # Far above any channel of a task, so that faults move none of an episode's other draws.
 SIZE_CHANNEL, BIAS_CHANNEL, DRIFT_CHANNEL, DROPOUT_CHANNEL = range(1 << 20, (1 << 20) + 4)

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fbc_envs.errors import InputError, nearest
-from fbc_envs.faults import Ranges, combined
 from fbc_envs.linear import LinearModel
 from fbc_envs.runtime.compiling import kernel
 from fbc_envs.runtime.devices import actuate, movement_cost, read_sensor, start_actuator
 from fbc_envs.runtime.draws import normal
+from fbc_envs.runtime.faults import Ranges, combined
 from fbc_envs.runtime.records import Record
-from fbc_envs.signals import Panel, Signal, Signals
+from fbc_envs.runtime.signals import Panel, Signal, Signals
 from fbc_envs.task import Kernels, Outcome, Task
 from fbc_envs.tasks.loop_quiet import GAINS, MOST_PERIODS, Quiet, cases
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from baselines.loop.imc import chien
 from baselines.loop.pid import sampled_gains
-from fbc_envs.plant_file import round_down
 from fbc_envs.plants.boiler import BoilerParameters
+from fbc_envs.tasks.boiler.plant_file import round_down
 from fbc_logs.fitting.dynamics import Model
 
 SENSITIVITY_LIMIT = 1.9

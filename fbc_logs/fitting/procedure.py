@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from fbc_envs.errors import InputError
 from fbc_envs.files import PathLike
-from fbc_envs.parameters import finite_number
-from fbc_envs.plant_file import MODEL_FIELDS, STAND_INS, scaled_site
 from fbc_envs.plants.boiler import BoilerParameters
+from fbc_envs.plants.parameters import finite_number
+from fbc_envs.tasks.boiler.plant_file import MODEL_FIELDS, STAND_INS, scaled_site
 from fbc_logs.fitting.dynamics import Model, Moves
 from fbc_logs.fitting.feedback import find_feedback
 from fbc_logs.fitting.pid import advise, peak_sensitivity

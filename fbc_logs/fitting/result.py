@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from fbc_envs.files import PathLike
-from fbc_envs.plant_file import Site, write_plant_file
 from fbc_envs.plants.boiler import BoilerParameters
 from fbc_envs.runtime.records import Array
+from fbc_envs.tasks.boiler.plant_file import Site, write_plant_file
 from fbc_logs.reading import Log
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Generic, Literal, TypeVar
 
-from leaderboards.table import Table
+from leaderboards.scoring.table import Table
 
 VERDICTS = (
     "Only numbers printed in a paper's text are compared, and each row states its tolerance. A match is a number that "

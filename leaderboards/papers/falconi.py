@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 import baselines
-from fbc_envs.evaluation import evaluate
 from fbc_envs.linear import linearize
 from fbc_envs.plants.incinerator.parameters import IncineratorParameters
+from fbc_envs.policies.evaluation import evaluate
 from fbc_envs.registry import make_task
 from fbc_envs.runtime.records import Array
 from leaderboards.papers.check import Check, Reproduction, adopted, near, not_modelled

@@ -9,14 +9,14 @@ from scipy.optimize import brentq
 
 from baselines.controller import Controller
 from baselines.loop.fuzzy import surface
-from fbc_envs.evaluation import evaluate
 from fbc_envs.plants.solar_bed import BedParameters, SolarBed, heat_flows
+from fbc_envs.policies.evaluation import evaluate
 from fbc_envs.registry import make_task
 from fbc_envs.runtime.records import Array
 from fbc_envs.simulation import ModelRangeWarning, simulate
 from fbc_envs.task import Task
 from leaderboards.papers.check import Check, Reproduction, adopted, near
-from leaderboards.statistics import compare
+from leaderboards.scoring.statistics import compare
 from tuning.studies.objective import Objective
 from tuning.studies.study import tune
 

@@ -9,11 +9,11 @@ from baselines.controller import Controller
 from baselines.loop.alarms import ALPHA, EWDEV_LIMIT, EWMA_LIMIT, indicators
 from baselines.loop.imc import OVERSHOOT_LIMIT, ImcPID, optimal_lambda, step_response
 from baselines.loop.self_tuning import SelfTuningPID
-from fbc_envs.evaluation import evaluate
 from fbc_envs.plants.boiler import BoilerParameters
+from fbc_envs.policies.evaluation import evaluate
 from fbc_envs.registry import make_task
 from fbc_envs.runtime.records import Array
-from fbc_envs.tasks.boiler_fuel_change import PAPER_CHANGE_TIME
+from fbc_envs.tasks.boiler.fuel_change import PAPER_CHANGE_TIME
 from leaderboards.papers.check import Check, Reproduction, adopted, not_modelled
 
 FINE_PERIOD = 0.05  # s; close to the paper's continuous time

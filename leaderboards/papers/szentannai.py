@@ -9,9 +9,9 @@ import baselines
 from fbc_envs import cfb
 from fbc_envs.plants.cfb import Cfb
 from fbc_envs.runtime.records import Array
-from fbc_envs.tasks.cfb import CURVE_LOADS
-from fbc_envs.tasks.cfb_air_trim import PAPER_CHANGE, PAPER_LOAD, PAPER_STARTS
-from fbc_envs.tasks.cfb_optimum import AIR_PER_COAL, PRIMARY_SHARE
+from fbc_envs.tasks.cfb.air_trim import PAPER_CHANGE, PAPER_LOAD, PAPER_STARTS
+from fbc_envs.tasks.cfb.base import CURVE_LOADS
+from fbc_envs.tasks.cfb.optimum import AIR_PER_COAL, PRIMARY_SHARE
 from leaderboards.papers.check import Check, Kind, Reproduction, adopted, near, not_modelled
 from tuning.studies.seeking_study import CONTROLLER, TASK, paper_searches
 

@@ -10,8 +10,8 @@ import pytest
 import baselines
 import fbc_envs
 from baselines.registry import controller_class, tunable
-from fbc_envs.plant_file import scaled_site, write_plant_file
 from fbc_envs.plants.boiler import BoilerParameters
+from fbc_envs.tasks.boiler.plant_file import scaled_site, write_plant_file
 
 EVERY = [(task, name) for task in fbc_envs.task_ids() for name in baselines.controllers(task)]
 MODERN = ("pid-2dof", "smith", "lqg", "multi-model")

@@ -12,8 +12,8 @@ import fbc_envs
 from baselines.incinerator.mpc import IncineratorMPC
 from baselines.loop.mpc import LoopMPC
 from baselines.planner import Planner
-from fbc_envs.quadratic import Sampled
-from fbc_envs.tasks.boiler_servo import PAPER_STEP_TIME
+from fbc_envs.tasks.boiler.servo import PAPER_STEP_TIME
+from fbc_envs.tasks.incinerator.quadratic import Sampled
 
 
 def trajectory(policy):

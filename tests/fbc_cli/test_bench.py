@@ -12,7 +12,7 @@ import pytest
 import baselines
 import fbc_envs
 from leaderboards.board import Board
-from leaderboards.records import read_records
+from leaderboards.scoring.records import read_records
 
 AGENTS = """
 import numpy as np

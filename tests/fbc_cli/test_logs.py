@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from fbc_cli.pages.logs import thinned
-from fbc_envs.plant_file import read_site
+from fbc_envs.tasks.boiler.plant_file import read_site
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SAMPLE = EXAMPLES / "furnace.csv"

@@ -5,8 +5,8 @@ from typing import Any
 
 from baselines.registry import fits_shipped
 from fbc_envs.task import Task
+from tuning.learning.base_controller import Rival, reference_rival
 from tuning.learning.recipes import Recipe, starting_recipe
-from tuning.learning.rival import Rival, reference_rival
 
 _RIVALS = {
     "fbc/SolarBedServo-v0": Rival(

@@ -7,7 +7,7 @@ from gymnasium.spaces import Box
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from baselines.learned.wiring import PolicyWrapper, View
-from fbc_envs.evaluation import Policy
+from fbc_envs.policies.evaluation import Policy
 from fbc_envs.runtime import engine
 from fbc_envs.runtime.batch import Batch, Flags, Observations
 from fbc_envs.runtime.records import Array

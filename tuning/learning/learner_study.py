@@ -13,15 +13,15 @@ from optuna.trial import TrialState
 
 from baselines.controller import Range
 from baselines.registry import SHIPPED, shipped_controller
-from fbc_envs.errors import InputError, whole_number
-from fbc_envs.evaluation import evaluate
+from fbc_envs.errors import InputError, require_rl, whole_number
 from fbc_envs.files import PathLike
+from fbc_envs.policies.evaluation import evaluate
 from fbc_envs.registry import make_task
 from fbc_envs.task import Task
+from tuning.learning.base_controller import Rival, best_rival
 from tuning.learning.first_release import released
 from tuning.learning.recipes import Recipe, recipe
-from tuning.learning.rival import Rival, best_rival
-from tuning.learning.training import VALIDATIONS, Run, carry_out, require_rl
+from tuning.learning.training import VALIDATIONS, Run, carry_out
 from tuning.studies.objective import DIVERGED, EPISODES, first_point, suggest, task_identity, usual_cost
 from tuning.studies.session import FINISHED, Plan, Session, StudyDiffersError, open_session
 from tuning.studies.study import MAX_TRIALS, VALIDATION_EPISODES, default_name, located

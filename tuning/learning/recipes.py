@@ -9,7 +9,7 @@ from typing import Any
 from baselines.registry import LEARNERS, SHIPPED
 from fbc_envs.errors import InputError, nearest, whole_number
 from fbc_envs.files import read_json
-from fbc_envs.parameters import finite_number
+from fbc_envs.plants.parameters import finite_number
 from fbc_envs.registry import short_name
 
 VERSION = 1

@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import importlib.util
 import io
 import json
 import threading
@@ -17,26 +16,20 @@ from baselines.learned.actor import Actor
 from baselines.learned.wiring import Wiring
 from baselines.registry import SHIPPED
 from baselines.settings_file import conditions, task_arguments
-from fbc_envs.errors import InputError, InputWarning, whole_number
-from fbc_envs.evaluation import Policy, evaluate, fingerprint
+from fbc_envs.errors import InputError, InputWarning, require_rl, whole_number
 from fbc_envs.files import PathLike
+from fbc_envs.policies.evaluation import Policy, evaluate, fingerprint
 from fbc_envs.registry import make_task, short_name
 from fbc_envs.task import Task
+from tuning.learning.base_controller import Rival, best_rival
 from tuning.learning.first_release import released
 from tuning.learning.recipes import Recipe, recipe, searched
-from tuning.learning.rival import Rival, best_rival
 
 VALIDATIONS = 20
 VALIDATION_EPISODES = 50
 # Checkpoints are chosen on other episodes than those of seed 0, on which validation costs are reported.
 VALIDATION_SEED = 1
 _GENERATORS = threading.RLock()
-
-
-def require_rl() -> None:
-    """Say what to install if the `rl` extra is missing."""
-    if importlib.util.find_spec("stable_baselines3") is None:
-        raise InputError('training needs Stable-Baselines3; in the checkout, run: pip install torch==2.13.0 ".[rl]"')
 
 
 def _validation_cost(policy: Policy, task: Task) -> float:

@@ -11,12 +11,12 @@ import numpy as np
 from optuna.trial import BaseTrial
 
 from baselines.controller import Controller, Range
+from baselines.loading.user_code import instance, is_code, load_object
 from baselines.registry import controller_class
 from baselines.settings_file import conditions
-from baselines.user_code import instance, is_code, load_object
 from fbc_envs.errors import InputError, nearest, whole_number
-from fbc_envs.evaluation import MAX_EPISODES, MAX_RECORDED, evaluate, fingerprint
-from fbc_envs.parameters import finite_number
+from fbc_envs.plants.parameters import finite_number
+from fbc_envs.policies.evaluation import MAX_EPISODES, MAX_RECORDED, evaluate, fingerprint
 from fbc_envs.registry import make_task
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task

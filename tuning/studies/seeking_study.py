@@ -6,7 +6,7 @@ The task's episodes start near the optimum, so their cost alone would choose a s
 from collections.abc import Mapping
 from typing import Any
 
-from fbc_envs.evaluation import Policy, evaluate
+from fbc_envs.policies.evaluation import Policy, evaluate
 from fbc_envs.registry import make_task
 from fbc_envs.runtime.records import Array
 from tuning.studies.objective import Measures, Objective

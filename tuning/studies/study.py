@@ -16,8 +16,8 @@ from baselines.controller import Controller
 from baselines.registry import shipped_controller
 from baselines.settings_file import SettingsFile, conditions, task_arguments
 from fbc_envs.errors import InputError, whole_number
-from fbc_envs.evaluation import evaluate
 from fbc_envs.files import PathLike
+from fbc_envs.policies.evaluation import evaluate
 from fbc_envs.registry import short_name
 from fbc_envs.task import Task
 from tuning.passwords import holds_password

@@ -6,7 +6,7 @@ from plotly.subplots import make_subplots
 from baselines.loop.alarms import EWDEV_LIMIT, EWMA_LIMIT
 from baselines.loop.imc import OVERSHOOT_LIMIT
 from fbc_cli.pages.charts import colour
-from fbc_envs.tasks.boiler_fuel_change import PAPER_CHANGE_TIME
+from fbc_envs.tasks.boiler.fuel_change import PAPER_CHANGE_TIME
 from leaderboards.papers.porzuczek import SETTLED, Data, FuelChange, Optimisation
 
 _GUIDE = {"dash": "dash", "color": "#777777", "width": 1}

@@ -6,7 +6,7 @@ from plotly.subplots import make_subplots
 
 from fbc_cli.pages.page import PALETTE
 from fbc_envs.runtime.records import Array
-from fbc_envs.tasks.cfb import CURVE_LOADS
+from fbc_envs.tasks.cfb.base import CURVE_LOADS
 from leaderboards.papers.szentannai import Data, Surface
 
 _AXES = {"x_title": "total air (Nm³/s)", "y_title": "primary share"}

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from fbc_envs.parameters import Parameters, parameter
+from fbc_envs.plants.parameters import Parameters, parameter
 
 CELLS = 9  # the paper's Bild 4; numbered from 0 at the nozzles
 LOWER_CELLS = 2  # below the secondary air, tapered and lined with refractory

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from fbc_envs.plant import Input, Plant
 from fbc_envs.plants.cfb.circuit import VOLUMES, rate
 from fbc_envs.plants.cfb.furnace import furnace_fields, ignite, integrate, settle, supply
 from fbc_envs.plants.cfb.gas import read_flue
 from fbc_envs.plants.cfb.parameters import CELLS, COAL_RANGE, DATUM, CfbParameters
+from fbc_envs.plants.plant import Input, Plant
 from fbc_envs.runtime.compiling import compiled
 from fbc_envs.runtime.records import Array, Record, record
-from fbc_envs.signals import Signal, Signals
+from fbc_envs.runtime.signals import Signal, Signals
 
 LONGEST_STEP = 5.0  # s; of the integration in a step test
 BURNING_RANGE = (650.0, 1000.0)  # °C

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from types import SimpleNamespace
 
 from fbc_envs.errors import InputError
-from fbc_envs.parameters import Parameters, parameter
 from fbc_envs.plants.incinerator.gas import (
     ATMOSPHERE,
     MOLAR_VOLUME,
@@ -12,6 +11,7 @@ from fbc_envs.plants.incinerator.gas import (
     saturation_temperature,
     vapour_pressure,
 )
+from fbc_envs.plants.parameters import Parameters, parameter
 
 # kg/kmol
 _CARBON, _HYDROGEN, _OXYGEN, _SULPHUR, _NITROGEN = 12.011, 2.016, 31.998, 32.06, 28.013

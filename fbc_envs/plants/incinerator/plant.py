@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from fbc_envs.errors import InputError
-from fbc_envs.plant import Input, Plant
 from fbc_envs.plants.incinerator.furnace import (
     HOTTEST,
     LONGEST_STEP,
@@ -19,9 +18,10 @@ from fbc_envs.plants.incinerator.furnace import (
     rates,
 )
 from fbc_envs.plants.incinerator.parameters import IncineratorParameters
+from fbc_envs.plants.plant import Input, Plant
 from fbc_envs.runtime.compiling import compiled
 from fbc_envs.runtime.records import Array, Record, record
-from fbc_envs.signals import Signal, Signals
+from fbc_envs.runtime.signals import Signal, Signals
 
 COLDEST_ARCH = 700.0  # °C; assumed
 EMPTY_GRATE = 0.15  # m of `h1`, a quarter of the usual bed; assumed

@@ -5,11 +5,11 @@ import pytest
 
 import baselines
 import fbc_envs
-from baselines.factory import shipped_actors
 from baselines.learned.actor import Actor, Network
 from baselines.learned.wiring import Wiring
+from baselines.loading.factory import shipped_actors
 from baselines.registry import LEARNERS
-from fbc_envs.evaluation import fingerprint
+from fbc_envs.policies.evaluation import fingerprint
 
 TASK = fbc_envs.make_task("BoilerServo")
 

@@ -8,7 +8,7 @@ import fbc_envs
 from baselines.loop import bed_filter
 from baselines.loop.bed_lqg import BedLQG, law_setup
 from baselines.loop.pid_2dof import TwoDegreePID
-from leaderboards.yardsticks.playing import play
+from leaderboards.bounds.oracle import play
 
 
 def test_the_gains_are_python_controls_for_the_field_tasks_cost():

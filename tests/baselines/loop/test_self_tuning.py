@@ -8,9 +8,9 @@ from baselines.loop.imc import ImcPID, chien, peak_sensitivity, robust_lambda
 from baselines.loop.self_tuning import MOST_RETUNES, SelfTuningPID
 from fbc_envs import InputError, evaluate, make_task
 from fbc_envs.plants.boiler import BoilerParameters
-from fbc_envs.tasks.boiler_fuel_change import BoilerFuelChange
-from fbc_envs.tasks.boiler_servo import BoilerServo
-from leaderboards.statistics import compare
+from fbc_envs.tasks.boiler.fuel_change import BoilerFuelChange
+from fbc_envs.tasks.boiler.servo import BoilerServo
+from leaderboards.scoring.statistics import compare
 
 NOMINAL = BoilerParameters()
 

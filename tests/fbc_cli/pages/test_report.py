@@ -12,8 +12,8 @@ import pytest
 import fbc_envs
 from fbc_cli.pages import charts
 from leaderboards import read_records
-from leaderboards.ranking import rank
-from leaderboards.table import Table, markdown
+from leaderboards.scoring.ranking import rank
+from leaderboards.scoring.table import Table, markdown
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
 NAME = "<img src=x onerror=document.title='run'><b>.py"

@@ -8,7 +8,7 @@ from scipy.stats import spearmanr
 import fbc_envs
 from fbc_envs.runtime import engine
 from fbc_envs.runtime.batch import Batch
-from fbc_envs.tasks.boiler_fuel_change import margin
+from fbc_envs.tasks.boiler.fuel_change import margin
 
 S = control.tf("s")
 

@@ -5,10 +5,10 @@ import pytest
 
 import baselines
 import fbc_envs
-from fbc_envs.plant_file import Site, write_plant_file
 from fbc_envs.plants.boiler import BoilerParameters
 from fbc_envs.runtime import engine
 from fbc_envs.runtime.batch import Batch
+from fbc_envs.tasks.boiler.plant_file import Site, write_plant_file
 
 
 def played(task_id, episodes=40, **keywords):

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import fbc_logs
-from fbc_envs.plant_file import read_site
+from fbc_envs.tasks.boiler.plant_file import read_site
 
 LOGS = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "fit_logs.py"))
 

@@ -9,7 +9,7 @@ import fbc_envs
 from baselines.registry import LEARNERS, SHIPPED
 from tuning import train
 from tuning.learning import recipes
-from tuning.learning.rival import best_rival
+from tuning.learning.base_controller import best_rival
 from tuning.learning.search import search_effort, search_row
 
 TASK = "fbc/SolarBedClouds-v0"

@@ -12,10 +12,10 @@ import fbc_envs
 from baselines.learned.actor import Actor
 from baselines.learned.wiring import PolicyWrapper, Wiring
 from fbc_envs.errors import InputWarning
+from tuning.learning.base_controller import Rival
 from tuning.learning.learner import Learner
 from tuning.learning.learner_env import LearnerEnv
 from tuning.learning.recipes import Recipe, starting_recipe
-from tuning.learning.rival import Rival
 from tuning.learning.training import Run, carry_out, train
 
 TASK = fbc_envs.make_task("SolarBedClouds")

@@ -5,7 +5,7 @@ import fbc_envs
 from baselines.registry import settings_path
 from baselines.settings_file import SettingsFile
 from fbc_envs import InputError
-from fbc_envs.evaluation import fingerprint
+from fbc_envs.policies.evaluation import fingerprint
 from tuning import Objective
 from tuning.studies.protocol import effort, rows, settings_table, tune_row
 

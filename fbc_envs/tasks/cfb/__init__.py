@@ -1,0 +1,1 @@
+"""The tasks on the circulating fluidized bed, and their cost."""

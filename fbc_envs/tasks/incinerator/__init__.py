@@ -1,0 +1,1 @@
+"""The tasks on the waste incinerator, and their quadratic cost."""

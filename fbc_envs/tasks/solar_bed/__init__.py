@@ -1,0 +1,1 @@
+"""The tasks on the solar-assisted bed, and their sunlight."""

@@ -1,0 +1,5 @@
+"""Every task's yardstick."""
+
+from leaderboards.bounds import boiler, cfb, incinerator, solar_bed
+
+YARDSTICKS = {**solar_bed.YARDSTICKS, **boiler.YARDSTICKS, **cfb.YARDSTICKS, **incinerator.YARDSTICKS}

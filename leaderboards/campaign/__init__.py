@@ -1,0 +1,1 @@
+"""The campaign that tunes, trains and evaluates every shipped row."""

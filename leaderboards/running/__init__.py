@@ -1,0 +1,1 @@
+"""Running a benchmark: which policies run on which tasks."""

@@ -1,0 +1,1 @@
+"""Result records, and the statistics and rankings made from them."""

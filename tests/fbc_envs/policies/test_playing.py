@@ -1,0 +1,297 @@
+import functools
+import sys
+import threading
+import tracemalloc
+import types
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium import wrappers
+from gymnasium.wrappers import vector
+
+import baselines
+import fbc_envs
+from fbc_envs.policies import evaluation
+
+TASK, SHORT = "fbc/BoilerServo-v0", {"split": "validation", "steps": 60}
+
+
+def looped(make_policy, env=None, episodes=3):
+    """The costs of a plain loop, with a new policy for each episode."""
+    env, costs = env or gym.make(TASK, **SHORT), []
+    for episode in range(episodes):
+        policy, (observation, _), cost, over = make_policy(), env.reset(seed=None if episode else 0), 0.0, False
+        while not over:
+            observation, _, terminated, truncated, info = env.step(policy(observation))
+            cost, over = cost + info["cost"], terminated or truncated
+        costs.append(cost)
+    return pytest.approx(costs, rel=1e-6)
+
+
+def evaluated(policy):
+    return fbc_envs.evaluate(policy, TASK, episodes=3, **SHORT).cost
+
+
+class PI:
+    def __init__(self):
+        self.integral, self.lock = 0.0, threading.Lock()  # A lock cannot be copied.
+
+    def __call__(self, seen):
+        self.integral = self.integral + 0.01 * seen[..., 2:3]
+        return 0.1 * seen[..., 2:3] + self.integral
+
+
+REMEMBERING = """
+import collections, dataclasses, functools
+import numpy as np
+
+total = 0.0
+
+def in_a_global(seen):
+    global total
+    total += 0.01 * seen[2]
+    return 0.1 * seen[2] + total
+
+def make():
+    total = 0.0
+    def policy(seen):
+        nonlocal total
+        total += 0.01 * seen[2]
+        return 0.1 * seen[2] + total
+    return policy
+
+in_a_closure = make()
+
+def in_a_default(seen, total=np.zeros(1)):
+    total += 0.01 * seen[2]
+    return 0.1 * seen[2] + total
+
+def in_an_attribute(seen):
+    in_an_attribute.total = getattr(in_an_attribute, "total", 0.0) + 0.01 * seen[2]
+    return 0.1 * seen[2] + in_an_attribute.total
+
+def from_history(errors, seen):
+    errors.append(seen[2])
+    return 0.1 * seen[2] + 0.01 * sum(errors)
+
+in_a_partial = functools.partial(from_history, collections.deque())
+
+class Shared:
+    total = 0.0
+    def act(self, seen):
+        Shared.total += 0.01 * seen[2]
+        return 0.1 * seen[2] + Shared.total
+
+in_a_class = Shared().act
+
+@dataclasses.dataclass(slots=True)
+class Slotted:
+    total: float = 0.0
+    def predict(self, seen):
+        self.total += 0.01 * float(seen[2])
+        return 0.1 * seen[2] + self.total
+
+in_slots = Slotted()
+
+class Batched:
+    total = 0.0
+    def predict(self, seen, state, episode_start):
+        self.total = self.total + 0.01 * seen[:, 2:3]
+        return 0.1 * seen[:, 2:3] + self.total, None
+
+in_a_batch = Batched()
+
+def in_a_helper(seen):
+    return in_a_global(seen)
+"""
+PLACES = ["a_global", "a_closure", "a_default", "an_attribute", "a_partial", "a_class", "slots", "a_batch", "a_helper"]
+
+
+@pytest.mark.parametrize("place", PLACES)
+def test_each_episode_starts_with_fresh_memory_wherever_it_is_kept(place, monkeypatch):
+    module = types.ModuleType("remembering")
+    monkeypatch.setitem(sys.modules, "remembering", module)
+    exec(REMEMBERING, vars(module))
+    for _ in range(2):
+        assert evaluated(getattr(module, f"in_{place}")) == looped(PI)
+
+
+def test_an_object_that_cannot_be_copied_is_left_as_it_was():
+    policy = PI()
+    assert evaluated(policy) == looped(PI) and policy.integral == 0
+
+
+def test_a_mere_log_is_kept_with_each_step_once():
+    log = []
+    evaluated(lambda seen: log.append(seen) or 0.0)
+    assert len(log) == 3 * 60
+
+
+def test_a_generator_is_started_afresh_by_reset_or_else_named():
+    def steps():
+        policy, seen = PI(), (yield)
+        while True:
+            seen = yield policy(seen)
+
+    class Agent:
+        def reset(self):
+            self.running = steps()
+            next(self.running)
+
+        def __call__(self, seen):
+            return self.running.send(seen)
+
+    agent = Agent()
+    assert evaluated(agent) == looped(PI)
+    agent.reset()
+    with pytest.warns(fbc_envs.InputWarning, match="generator steps runs on"):
+        evaluated(agent.running.send)
+
+
+def test_a_random_policy_draws_anew_in_each_episode():
+    rng, twin = np.random.default_rng(0), np.random.default_rng(0)
+    assert evaluated(lambda seen: rng.uniform(-1, 1, 1)) == looped(lambda: lambda seen: twin.uniform(-1, 1, 1))
+
+
+def for_one(seen):
+    error = float(seen[2])
+    return {"gain": 1}["gian"] * error
+
+
+def for_a_batch(seen):
+    error = seen[:, 2:3]
+    return {"gain": 1}["gian"] * error
+
+
+@pytest.mark.parametrize("policy", [for_one, for_a_batch, lambda seen: seen if seen.ndim > 1 else {}["gian"]])
+def test_a_policys_own_exception_comes_through(policy):
+    with pytest.raises(KeyError, match="gian"):
+        evaluated(policy)
+
+
+def test_a_policy_cannot_end_the_program():
+    with pytest.raises(fbc_envs.InputError, match=r"sys\.exit"):
+        evaluated(lambda seen: sys.exit())
+
+
+def test_a_torch_module_acts_without_dropout_and_is_left_in_training():
+    torch = pytest.importorskip("torch")
+    torch.manual_seed(0)
+    linear = torch.nn.Linear(11, 1).double()
+    module = torch.nn.Sequential(torch.nn.Dropout(), linear)
+    weight, bias = (each.detach().numpy() for each in (linear.weight, linear.bias))
+    assert evaluated(module) == looped(lambda: lambda seen: weight @ seen + bias) and module[0].training
+
+
+class Repeat(gym.Wrapper):
+    def step(self, action):
+        first, (*second, info) = self.env.step(action), self.env.step(action)
+        return *second, {"cost": first[4]["cost"] + info["cost"]}
+
+
+WRAPPERS = {
+    "rescaled": lambda env: wrappers.RescaleAction(env, np.float32(0), np.float32(1)),
+    "stacked": lambda env: wrappers.FrameStackObservation(env, 3),
+    "learning its statistics": wrappers.NormalizeObservation,
+    "timed": wrappers.TimeAwareObservation,
+    "residual": lambda env: baselines.residual(env, "pi", 0.5),
+    "residual, stacked": lambda env: wrappers.FrameStackObservation(baselines.residual(env, "pi"), 2),
+    "limited": lambda env: wrappers.TimeLimit(wrappers.RecordEpisodeStatistics(env), 20),
+    "repeated, limited": lambda env: wrappers.TimeLimit(Repeat(env), 20),
+}
+
+
+def mean_of(seen):
+    return np.float32([0.3 * seen.mean() + 0.1 * seen.flat[-1]])
+
+
+@pytest.mark.parametrize("wrap", WRAPPERS.values(), ids=WRAPPERS)
+def test_a_policy_acts_through_the_wrappers_of_an_environment_that_is_left_alone(wrap):
+    env, twin = (wrap(gym.make(TASK, steps=60)) for _ in range(2))
+    cost = fbc_envs.evaluate(mean_of, env, "validation", 3).cost
+    assert cost == looped(lambda: mean_of, wrap(gym.make(TASK, **SHORT)))
+    assert cost != looped(lambda: mean_of) and np.array_equal(env.reset(seed=1)[0], twin.reset(seed=1)[0])
+
+
+@pytest.mark.parametrize(
+    ("name", "many"),
+    [
+        ("residual", lambda make: vector.NormalizeReward(WRAPPERS["residual"](make()))),
+        ("rescaled", lambda make: vector.RescaleAction(make(), np.float32(0), np.float32(1))),
+        ("stacked", lambda make: make(vectorization_mode="sync", wrappers=[WRAPPERS["stacked"]])),
+        ("limited", lambda make: make(max_episode_steps=20)),
+    ],
+)
+def test_so_it_does_through_those_of_a_vector_environment(name, many):
+    cost = fbc_envs.evaluate(mean_of, many(functools.partial(gym.make_vec, TASK, 2, **SHORT)), episodes=3).cost
+    assert cost == looped(lambda: mean_of, WRAPPERS[name](gym.make(TASK, **SHORT)))
+
+
+def test_a_vector_wrapper_that_cannot_be_applied_is_refused():
+    with pytest.raises(fbc_envs.InputError, match="vector wrapper Mine"):
+        fbc_envs.evaluate(mean_of, type("Mine", (gym.vector.VectorWrapper,), {})(gym.make_vec(TASK, 2)))
+
+
+def test_chunks_give_the_result_of_one_batch_in_less_memory(monkeypatch):
+    def run():
+        tracemalloc.start()
+        result = fbc_envs.evaluate(baselines.make("pi", TASK), TASK, episodes=5000, record=300, steps=5)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return result, peak
+
+    run()
+    whole, much = run()
+    monkeypatch.setattr(evaluation, "most_episodes", lambda task: 16 * 200)
+    chunked, little = run()
+    assert np.array_equal(whole.cost, chunked.cost) and little < much / 3
+    assert np.array_equal(whole.trajectories["fuel"], chunked.trajectories["fuel"])
+
+
+def test_too_much_to_record_is_refused_at_once():
+    with pytest.raises(fbc_envs.InputError, match="record fewer"):
+        fbc_envs.evaluate(mean_of, TASK, episodes=1000, record=1000, steps=1_000_000)
+
+
+class Square:
+    """Holds each of the actions in turn."""
+
+    def __init__(self, *actions):
+        self.actions = np.float32(actions)
+
+    def predict(self, seen, state, episode_start):
+        step = state or 0
+        return np.tile(self.actions[step % len(self.actions)], (len(seen), 1)), step + 1
+
+
+@pytest.mark.parametrize(
+    ("actions", "turns"),
+    [
+        ([[0.011], [0.0]], 59),  # 0.55 % of the range
+        ([[0.009], [0.0]], 0),
+        ([[0.008], [0.016], [0.008], [0.0]], 29),  # The last move back has only just passed the band.
+        ([[step / 60] for step in range(60)], 0),
+    ],
+)
+def test_reversals_are_counted_per_hour(actions, turns):
+    result = fbc_envs.evaluate(Square(*actions), TASK, episodes=2, scenario="paper", steps=60)
+    assert result.reversals == pytest.approx([turns * 3600 / 120] * 2)
+
+
+def test_on_the_incinerator_the_flows_reverse_and_not_their_rates():
+    def per_episode(*rates):
+        policy = Square(*([0, rate, 0, rate] for rate in rates))
+        return fbc_envs.evaluate(policy, "Incinerator", episodes=1, steps=40).reversals[0] * 80 / 3600
+
+    assert per_episode(0.5, 0.0) == 0
+    assert per_episode(*[1] * 5, *[-1] * 5) == pytest.approx(2 * 7)
+
+
+def test_a_controller_passes_through_wrappers_unless_they_change_its_signals():
+    pi, env = baselines.make("pi", TASK), gym.make(TASK, **SHORT)
+    with pytest.warns(fbc_envs.InputWarning, match="task's own signals"):
+        cost = fbc_envs.evaluate(pi, wrappers.NormalizeObservation(env), episodes=3).cost
+    assert np.array_equal(cost, evaluated(pi))
+    stuck = wrappers.TransformAction(env, lambda action: 0 * action, env.action_space)
+    assert fbc_envs.evaluate(pi, stuck, episodes=3).cost == looped(lambda: lambda seen: [0.0])

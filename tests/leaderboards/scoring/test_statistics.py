@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from leaderboards.scoring.statistics import Comparison, compare, tail, typical
+
+
+def test_pairing_removes_what_the_episodes_share():
+    hardness = np.random.default_rng(0).lognormal(0, 2, 100)
+    assert compare(0.9 * hardness, hardness) == pytest.approx((0.9, 0.9, 0.9, 0.9))
+
+
+def test_the_score_is_a_ratio_of_means_and_the_median_one_of_episodes():
+    result = compare(np.array([1.0, 1, 100]), np.array([2.0, 2, 10]))
+    assert (result.ratio, result.median) == (102 / 14, 0.5)
+
+
+@pytest.mark.parametrize("seeds", [1, 3])
+def test_the_interval_covers_the_true_ratio_95_times_in_100(seeds):
+    rng, covered = np.random.default_rng(1), 0
+    for _ in range(200):
+        other = rng.lognormal(0, 0.5, 60)
+        luck = rng.normal(1, 0.1, (seeds, 1)) if seeds > 1 else 1
+        result = compare(0.8 * other * rng.uniform(0.8, 1.2, (seeds, 60)) * luck, other)
+        covered += result.low <= 0.8 <= result.high
+    assert 180 <= covered <= 198
+
+
+def test_three_seeds_give_students_interval():
+    result = compare(np.outer([0.9, 1.0, 1.1], np.ones(10)), np.ones(10))
+    assert result.high - 1 == pytest.approx(4.303 * 0.1 / np.sqrt(3), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "verdict"),
+    [
+        (0.8, 0.99, "win"),
+        (1.01, 1.02, "loss"),
+        (1.00001, 1.0001, "tie"),
+        (0.96, 1.04, "tie"),
+        (0.9, 1.01, "undecided"),
+        (np.nan, np.nan, "undecided"),
+    ],
+)
+def test_verdicts(low, high, verdict):
+    assert Comparison(1, low, high, 1).verdict == verdict
+
+
+def test_the_typical_ratio_is_geometric_with_students_interval():
+    cost, other = np.random.default_rng(2).lognormal(0, 1, (2, 30))
+    middle, interval = typical(cost, other)
+    assert middle == pytest.approx(stats.gmean(cost / other))
+    assert interval == pytest.approx(np.exp(stats.ttest_rel(np.log(cost), np.log(other)).confidence_interval()))
+
+
+def test_a_cost_of_zero_has_no_typical_ratio():
+    assert np.isnan(typical(np.array([0.0, 1.0]), np.ones(2))[0])
+
+
+def test_the_tail_counts_episodes_above_ten_medians():
+    assert tail(np.array([1.0, 1, 1, 1, 1, 1, 10, 11])) == 1 / 8
