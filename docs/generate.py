@@ -8,13 +8,12 @@ table of a parameter set.
 
 import dataclasses
 import functools
-import importlib
-import inspect
 import pkgutil
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+
+from docstrings import reference
 
 import baselines
 import fbc_envs
@@ -30,16 +29,6 @@ from tuning.learning.recipes import Recipe, learners
 from tuning.studies.protocol import settings_table
 
 ROOT = Path(__file__).resolve().parent.parent
-PUBLIC = (
-    "fbc_envs",
-    "fbc_envs.sb3",
-    "fbc_envs.cfb",
-    "fbc_envs.authoring",
-    "baselines",
-    "fbc_logs",
-    "tuning",
-    "leaderboards",
-)
 PART = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -115,30 +104,6 @@ def worst_faults() -> str:
         cells = (f"`{each.controller}`: {each.worst[0]} × {figure(each.worst[1])}" for each in (best, hit, robust))
         rows.append([bare(ranking.task.id), *cells])
     return table(["task", "best that does not learn", "hurt most", "least cost under its worst fault"], rows)
-
-
-def _signature(member: Any) -> str:
-    """Names and plain defaults alone, which read the same under every Python."""
-    try:
-        parameters = inspect.signature(member).parameters.values()
-    except ValueError:  # an exception class
-        return ""
-    shown = []
-    for each in parameters:
-        plain = each.default is each.empty or isinstance(each.default, int | float | str | None)
-        shown.append(each.replace(annotation=each.empty, default=each.default if plain else ...))
-    return str(inspect.Signature(shown)).replace("Ellipsis", "...")
-
-
-def reference() -> str:
-    parts = []
-    for module in map(importlib.import_module, PUBLIC):
-        parts += [f"## {module.__name__}", inspect.getdoc(module)]
-        for name in module.__all__:
-            member = getattr(module, name)
-            text = inspect.cleandoc(member.__doc__ or "")
-            parts += [f"### {name}", f"`{name}{_signature(member)}`", *([] if text.startswith(f"{name}(") else [text])]
-    return "\n\n".join(filter(None, parts))
 
 
 def recipes() -> str:

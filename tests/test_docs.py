@@ -60,7 +60,8 @@ def test_its_code_blocks_run(page, fbc, monkeypatch, own_registry):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=short)
-def test_its_links_and_generated_tables_are_current(page):
+def test_its_links_and_generated_tables_are_current(page, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "docs")
     text = text_of(page)
     for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
         assert (page.parent / target).exists(), target
