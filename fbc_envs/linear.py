@@ -1,44 +1,46 @@
-"""Linear models with named signals, and the linearisation of any plant."""
+"""The linear model of any task or plant."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from fbc_envs.description import LinearModel
+from fbc_envs.errors import InputError
 from fbc_envs.plants.plant import Plant
-from fbc_envs.registry import make_plant
+from fbc_envs.registry import PLANTS, full_id, make_plant, make_task
 from fbc_envs.runtime.records import Array
+from fbc_envs.task import Task
 
-
-@dataclass(frozen=True)
-class LinearModel:
-    """dx/dt = A x + B u(t - dead_time), y = C x + D u, in deviations from the operating point.
-
-    `control.ss(m.A, m.B, m.C, m.D, states=m.states, inputs=m.inputs, outputs=m.outputs)` takes it as it is.
-    """
-
-    A: Array
-    B: Array
-    C: Array
-    D: Array
-    states: list[str]
-    inputs: list[str]
-    outputs: list[str]
-    rest_state: Array
-    rest_inputs: Array
-    rest_outputs: Array
-    dead_time: float = 0.0
+__all__ = ["LinearModel", "linearize"]
 
 
 def linearize(
-    plant: str | Plant[Any], inputs: Mapping[str, float] | None = None, parameters: Mapping[str, float] | None = None
+    plant: str | Plant[Any] | Task | Any,
+    inputs: Mapping[str, float] | None = None,
+    parameters: Mapping[str, float] | None = None,
 ) -> LinearModel:
-    """Linearise a plant about its steady state at `inputs` (by default its operating point), by central differences."""
-    if isinstance(plant, str):
+    """The linear model of a task, or of a bare plant.
+
+    Design a controller on the task's model: it has the lags and the dead time that the task adds to its plant.
+
+    Args:
+        plant: A task (its name, a `Task` or an environment), which gives `task.model()`. Or a plant (its name or a
+            `Plant`), which is linearised by central differences. `FILE.py:Class` may name either; write
+            `make_task("FILE.py:Class")` for a task's own model, since the bare name gives its plant's.
+        inputs: For a plant, the inputs by name, in physical units, at whose steady state it is linearised.
+            By default its operating point.
+        parameters: Values that replace nominal parameters, by name.
+
+    Raises:
+        InputError: For an unknown name, inputs without a steady state, or `inputs` given with a task.
+    """
+    if isinstance(plant, Plant):
+        model = plant if parameters is None else type(plant)({**vars(plant.parameters), **parameters})
+    elif isinstance(plant, str) and not _names_a_task(plant):
         model = make_plant(plant, parameters)
     else:
-        model = plant if parameters is None else type(plant)({**vars(plant.parameters), **parameters})
+        return _of_task(make_task(plant), inputs, parameters)
     u = model.input_vector(inputs)
     x = model.rest(u)
     return LinearModel(
@@ -54,6 +56,25 @@ def linearize(
         rest_outputs=model.measure(x, u),
         dead_time=model.dead_time,
     )
+
+
+def _names_a_task(name: str) -> bool:
+    try:
+        full_id(name)
+    except InputError:
+        return False
+    return name not in PLANTS
+
+
+def _of_task(task: Task, inputs: Mapping[str, float] | None, parameters: Mapping[str, float] | None) -> LinearModel:
+    if inputs:
+        raise InputError(f"{task.id} has one operating point: for other inputs, linearize its plant, task.plant")
+    if parameters:
+        chosen = task.arguments["plant"] or {}
+        if not isinstance(chosen, Mapping):
+            raise InputError("parameters cannot be combined with a plant file: change the file")
+        task = make_task(task, plant={**chosen, **parameters})
+    return task.model()
 
 
 def _jacobian(function: Callable[[Array], Array], point: Array) -> Array:

@@ -1,12 +1,14 @@
 """The Kalman filter of `lqg`: it estimates the furnace, the waste and what the nominal plant gets wrong."""
 
 import math
+from typing import cast
 
 import numpy as np
 from scipy.optimize import approx_fprime
 
 from baselines.controller import Memory
 from baselines.kalman import gain_schedule
+from fbc_envs.description import Wander
 from fbc_envs.plants.incinerator.furnace import HOTTEST, Inputs, State, advanced, measure, rates
 from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.draws import wandering
@@ -82,6 +84,12 @@ def _update(
             augmented[episode, len(state) + i] -= setpoints[episode, i]
 
 
+def wanders(task: IncineratorTask, *names: str) -> list[Wander]:
+    """These entries of `task.disturbances()`. One that the task lacks does not vary."""
+    known = task.disturbances()
+    return [cast(Wander, known.get(name, Wander(0.0))) for name in names]
+
+
 class WasteEstimator:
     """It predicts with the nonlinear plant, and corrects with gains scheduled on that step's Jacobians at rest.
 
@@ -97,7 +105,7 @@ class WasteEstimator:
         self._flows = np.array([seen.index(loop.input) for loop in task.loops])
         self._rest = np.pad(linear.rest_state, (0, SIZE - len(linear.rest_state)))
 
-        published = task.disturbances().values()
+        published = wanders(task, *WASTE, "wall", "burnout", "steam_offset")
         kicks = np.array([wandering(*each, task.period)["kick"] for each in published])
         kicks[: len(speeds)] *= speeds
         self.decay_rates = np.array([1 / (memory * each.memory) for each in published])

@@ -8,7 +8,8 @@ from scipy.linalg import block_diag
 import baselines
 import fbc_envs
 from baselines.incinerator.lqg import IncineratorLQG
-from fbc_envs.tasks.incinerator.nonlinear import IncineratorTask, Wander
+from fbc_envs.description import Wander
+from fbc_envs.tasks.incinerator.nonlinear import IncineratorTask
 from fbc_envs.tasks.incinerator.quadratic import sample
 
 READ = ["h1", "h2", "o2", "steam"]
