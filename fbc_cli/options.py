@@ -2,9 +2,9 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from fbc_envs.task import Task
 
 DEFAULT_OUT = Path("fbc-results")
+Value = TypeVar("Value")
 
 TaskName = Annotated[
     str, typer.Argument(metavar="TASK", help="One from `fbc list`, or FILE.py:Class, which runs code.")
@@ -50,7 +51,15 @@ Scenario = Annotated[str | None, typer.Option(metavar="NAME", help="A fixed scen
 Cost = Annotated[str | None, typer.Option(metavar="ise|iae", help="The cost of a single-loop task; ise by default.")]
 Faults = Annotated[
     list[str] | None,
-    typer.Option("--fault", metavar="NAME=VALUE", help="A worn actuator or instrument, such as stiction=0.02."),
+    typer.Option(
+        "--fault", metavar="NAME=VALUE", help="A worn actuator or instrument: stiction=0.02, or a range, as delay=0:3."
+    ),
+]
+Randomize = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=LOW:HIGH", help="Draw a parameter of the true plant per episode; no controller is told."
+    ),
 ]
 Irradiance = Annotated[
     Path | None, typer.Option(metavar="LOG", help="Replay this measured sunlight, on the solar tasks with clouds.")
@@ -65,12 +74,14 @@ def _keywords(
     faults: Sequence[str] | None = None,
     irradiance: Path | None = None,
     irradiance_column: str | None = None,
+    randomize: Sequence[str] | None = None,
     **others: Any,
 ) -> dict[str, Any]:
     """A task's keywords from the options; those that are None keep their defaults."""
     given = {
         "plant": str(plant.resolve()) if plant else None,
-        "faults": assignments("--fault", faults) or None,
+        "faults": ranges("--fault", faults) or None,
+        "randomize": ranges("--randomize", randomize) or None,
         "irradiance": _sunlight(irradiance, irradiance_column),
         **others,
     }
@@ -115,7 +126,7 @@ def plant_warning(task: "Task") -> str | None:
 
 
 def chosen_task(name: str, plant: Path | None = None, **options: Any) -> "Task":
-    """The task that the options name. `faults`, `irradiance` and `irradiance_column` are as the user typed them."""
+    """The task that the options name. `faults`, `randomize` and the irradiance are as the user typed them."""
     (task,) = chosen_tasks([name], plant, **options)
     return task
 
@@ -146,6 +157,20 @@ def chosen_tasks(names: Sequence[str] | None, plant: Path | None = None, **optio
 
 def assignments(option: str, texts: Sequence[str] | None) -> dict[str, float]:
     """Repeated `NAME=VALUE` options as numbers by name."""
+    return _by_name(option, texts, float, "NAME=NUMBER")
+
+
+def ranges(option: str, texts: Sequence[str] | None) -> dict[str, float | tuple[float, float]]:
+    """Repeated `NAME=VALUE` or `NAME=LOW:HIGH` options as numbers or pairs by name."""
+
+    def read(text: str) -> float | tuple[float, float]:
+        low, colon, high = text.partition(":")
+        return (float(low), float(high)) if colon else float(low)
+
+    return _by_name(option, texts, read, "NAME=NUMBER or NAME=LOW:HIGH")
+
+
+def _by_name(option: str, texts: Sequence[str] | None, read: Callable[[str], Value], form: str) -> dict[str, Value]:
     from fbc_envs.errors import InputError
 
     values = {}
@@ -154,7 +179,7 @@ def assignments(option: str, texts: Sequence[str] | None) -> dict[str, float]:
         if name.strip() in values:
             raise InputError(f"{option} gives {name.strip()} twice")
         try:
-            values[name.strip()] = float(value)
+            values[name.strip()] = read(value)
         except ValueError:
-            raise InputError(f"{option} takes NAME=NUMBER, with a decimal point, not {text!r}") from None
+            raise InputError(f"{option} takes {form}, with a decimal point, not {text!r}") from None
     return values

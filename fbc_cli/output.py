@@ -4,7 +4,10 @@ import contextlib
 import csv
 import json
 import math
+import re
+import shutil
 import sys
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TextIO
@@ -22,30 +25,51 @@ def _plain(value: Any) -> Any:
 
 
 def print_json(document: Mapping[str, Any]) -> None:
+    """The one document of `--json`."""
     print(json.dumps(_plain(document), default=str))
 
 
+def _width() -> int:
+    """The terminal's columns, or those of $COLUMNS, or 80."""
+    return shutil.get_terminal_size().columns
+
+
+def print_text(text: str) -> None:
+    """A paragraph, broken into lines that fit the terminal and are short enough to read."""
+    print(textwrap.fill(text, min(_width(), 100), break_on_hyphens=False, break_long_words=False), flush=True)
+
+
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
-    """A table whose first `text_columns` are set to the left. Cells are never read as markup, and never cut."""
+    """A table whose first `text_columns` are set to the left. Cells are never read as markup, and never cut.
+
+    Where its numbers do not fit the terminal, they go on in further tables, each of which repeats the first column.
+    """
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    console = Console(width=None if sys.stdout.isatty() else 400)
-    roomy = sum(max(map(len, column)) + 2 for column in zip(header, *rows, strict=True)) - 2 <= console.width
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, int(roomy), 0, 0))
-    for place, name in enumerate(header):
-        table.add_column(Text(name), justify="left" if place < text_columns else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*map(Text, row))
-    console.print(table)
+    widths = [max(map(len, column)) + 2 for column in zip(header, *rows, strict=True)]
+    parts = [list(range(min(text_columns + 1, len(header))))]
+    for place in range(len(parts[0]), len(header)):
+        if sum(widths[each] for each in (*parts[-1], place)) - 2 > _width():
+            parts.append([0])
+        parts[-1].append(place)
+    console = Console(width=_width())
+    for part in parts:
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
+        for place in part:
+            table.add_column(Text(header[place]), justify="left" if place < text_columns else "right", overflow="fold")
+        for row in rows:
+            table.add_row(*(Text(row[place]) for place in part))
+        console.print(*[""] * (part is not parts[0]), table)
 
 
 def write_csv(file: TextIO, columns: Mapping[str, Sequence[float] | Any]) -> None:
-    """Columns of numbers under the project's own signal names."""
+    """Columns of numbers under their names. A name that a spreadsheet would run as a formula gets a leading `'`."""
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(columns)
+    # A name is quoted whole only where it holds a comma, so the spreadsheet may also start a cell after ; or a tab.
+    writer.writerow(re.sub(r"(^|[;\t\r])(?=[ \"]*[=+@-])", r"\1'", name) for name in columns)
     writer.writerows([f"{value:.10g}" for value in row] for row in zip(*columns.values(), strict=True))
 
 
@@ -55,6 +79,7 @@ def printable(text: str) -> str:
 
 
 def warn(message: str) -> None:
+    """One line on standard error."""
     print(f"fbc: warning: {printable(message)}", file=sys.stderr)
 
 
