@@ -13,8 +13,8 @@ def command(out: Out = DEFAULT_OUT, json: Json = False) -> None:
 
     Example: fbc reproduce --out fbc-results
     """
-    from fbc_cli.pages.page import Section, write_page
     from leaderboards.papers.check import VERDICTS
+    from leaderboards.report.page import Section, write_page
 
     papers, sections = [], []
     with progress("papers") as advance:

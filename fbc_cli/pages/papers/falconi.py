@@ -4,10 +4,10 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from fbc_cli.pages.page import PALETTE
 from fbc_envs.runtime.records import Array
 from fbc_envs.tasks.incinerator.base import STEAM_DISTURBANCE
 from leaderboards.papers.falconi import TABLE_3, Data
+from leaderboards.report.page import PALETTE
 
 _LINES = {"steam": (1, PALETTE[6]), "primary_air": (2, PALETTE[0]), "hp_air": (2, PALETTE[1])}
 

@@ -1,11 +1,13 @@
 """Miccio and Cosenza: Fig. 5-8 and 10-13."""
 
+from typing import Any
+
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from fbc_cli.pages import charts
 from fbc_envs.runtime.records import Array
 from leaderboards.papers.miccio_cosenza import Curves, Data
+from leaderboards.report.episode import trajectories
 
 
 def _temperatures(title: str, curves: Curves, against: str = "time (s)") -> go.Figure:
@@ -23,12 +25,12 @@ def _surfaces(grid: Array, heights: dict[str, Array]) -> go.Figure:
     return figure.update_layout(title="Fig. 8: rule surfaces")
 
 
-def figures(data: Data) -> list[go.Figure]:
+def figures(data: Data) -> list[go.Figure | dict[str, Any]]:
     by_load, by_sun, steady = data.open_loop
     return [
         _temperatures("Fig. 5A and 6: fuel from 0.00028 to 0.000417 kg/s, at three engine loads", by_load),
         _temperatures("Fig. 7A: irradiance steps from 750 W/m², at 0.0006 kg/s and 8000 W", by_sun),
         _temperatures("Fig. 5B and 7B: steady temperature against fuel, at 8000 W", steady, "fuel (kg/s)"),
         _surfaces(data.grid, data.surfaces),
-        *(charts.trajectories(task, paths, title, panels=2) for title, (task, paths) in data.closed_loop.items()),
+        *(trajectories(task, paths, title, panels=2) for title, (task, paths) in data.closed_loop.items()),
     ]

@@ -4,10 +4,10 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from fbc_cli.pages.page import PALETTE
 from fbc_envs.runtime.records import Array
 from fbc_envs.tasks.cfb.base import CURVE_LOADS
 from leaderboards.papers.szentannai import Data, Surface
+from leaderboards.report.page import PALETTE
 
 _AXES = {"x_title": "total air (Nm³/s)", "y_title": "primary share"}
 _TERM_TITLES = ("primary air", "total air", "temperature", "CO", "NO")
