@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,6 +57,14 @@ class Controller(ABC):
 
     A subclass gives `defaults`, `search_space`, `start` and `act`, and does any design work in `prepare`.
     """
+
+    kind: ClassVar[Literal["classical", "predictive"]] = "classical"
+    """How a ranking labels it: `predictive` if it optimises a plan at each step."""
+    stateless: ClassVar[bool] = False
+    """Whether all that it remembers is in the array from `start`. If not, `evaluate` restores it and checks by a
+    replay. Each class declares this for itself: it is not inherited."""
+    own_signals: ClassVar[bool] = True
+    """It works on the task's own observations and actions, so wrappers that change them do not apply to it."""
 
     def __init__(self, task: str | Task, **settings: float) -> None:
         self.task = make_task(task)
@@ -137,6 +145,8 @@ class Controller(ABC):
 
 class HoldStill(Controller):
     """`hold`: keep every actuator where the episode found it. It shows what doing nothing costs."""
+
+    stateless = True
 
     def start(self, seen: Array) -> Memory:
         # An action that is a position is observed under its own name. One that is a rate is not, and rests at zero.

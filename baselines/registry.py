@@ -13,20 +13,28 @@ from fbc_envs.registry import make_task, short_name
 from fbc_envs.task import Task
 
 SHIPPED = Path(__file__).parent / "shipped"
-LEARNERS = ("ppo", "residual-ppo", "sac")
+LEARNERS = ("ppo", "residual-ppo", "sac", "recurrent-pg")
+"""The rows whose actors may ship."""
 
-_BY_PLANT = {**loop.CONTROLLERS, **cfb.CONTROLLERS, **incinerator.CONTROLLERS}
+_TABLES = {**loop.CONTROLLERS, **cfb.CONTROLLERS, **incinerator.CONTROLLERS}
+"""Controllers as `module:Class` by name, for each family of tasks and for single tasks by their id."""
+
+
+def _entry_points(task: Task) -> dict[str, str]:
+    """A task's family is its plant's name, unless it declares a `controller_family`."""
+    family = getattr(task, "controller_family", None) or task.plant.name
+    return {**_TABLES.get(family, {}), **_TABLES.get(task.id, {})}
 
 
 def tunable(task: str | Task) -> list[str]:
     """The controllers with settings that fit a task."""
-    return list(_BY_PLANT.get(make_task(task).plant.name, {}))
+    return list(_entry_points(make_task(task)))
 
 
 def controller_class(name: str, task: str | Task) -> type[Controller]:
     """The class behind a controller's name on this task."""
     task = make_task(task)
-    entry_points = {**_BY_PLANT.get(task.plant.name, {}), "hold": "baselines.controller:HoldStill"}
+    entry_points = {**_entry_points(task), "hold": "baselines.controller:HoldStill"}
     bare = task.reference if name == f"{task.reference}-tuned" else name
     if bare == task.reference and is_code(bare):
         return reference_class(task)

@@ -1,18 +1,19 @@
 """The plants and tasks by name. Their modules load on first use, so importing the package compiles nothing."""
 
+import contextlib
 import copyreg
 import inspect
-import json
-import os
+import multiprocessing
 import pkgutil
 import re
 import warnings
 from collections.abc import Mapping, Sequence
 from importlib import metadata
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fbc_envs.errors import InputError, InputWarning, nearest
-from fbc_envs.user_code import absolute, guarded, is_code, load_object
+from fbc_envs.user_code import LOADING, absolute, guarded, is_code, load_object
 
 if TYPE_CHECKING:
     from gymnasium.envs.registration import EnvSpec
@@ -30,8 +31,6 @@ PLANTS = {
 
 GROUP = "fbc_envs.tasks"
 """The entry-point group through which an installed package offers tasks."""
-_INHERITED = "FBC_ENVS_LOADED_TASKS"
-"""The environment variable that hands `_loaded` down to worker processes."""
 _GYMNASIUM: dict[str, Any] = {
     "entry_point": "fbc_envs.env:Env",
     "vector_entry_point": "fbc_envs.vector:VectorEnv",
@@ -54,7 +53,7 @@ def register(task_id: str, entry_point: str) -> None:
 
 
 def register_others() -> None:
-    """Register the tasks of installed packages, and those that a parent process had loaded. None is imported yet."""
+    """Register the tasks of installed packages. None is imported yet."""
     import gymnasium
 
     for found in metadata.entry_points(group=GROUP):
@@ -63,9 +62,6 @@ def register_others() -> None:
             register(found.name, found.value)
         except (InputError, gymnasium.error.Error) as error:
             warnings.warn(f"the task {found.value} of {GROUP} is left out: {error}", InputWarning, stacklevel=2)
-    for task_id, source in json.loads(os.environ.get(_INHERITED) or "{}").items():
-        if task_id not in _entry_points:
-            _remember(task_id, source)
 
 
 def _refuse_taken(task_id: str, source: str) -> None:
@@ -75,13 +71,25 @@ def _refuse_taken(task_id: str, source: str) -> None:
             raise InputError(f"the id {task_id!r} is taken by {other}: give the task one such as 'mine/Kiln-v0'")
 
 
-def _remember(task_id: str, source: str) -> None:
+class LoadedTasks:
+    """The ids and specs of the tasks that were named as files. Whichever process unpickles it knows them too."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _remember, (dict(_loaded),)
+
+
+def _remember(sources: Mapping[str, str]) -> LoadedTasks:
     import gymnasium
 
-    gymnasium.registry.pop(task_id, None)
-    gymnasium.register(task_id, kwargs={"task": source}, **_GYMNASIUM)
-    _loaded[task_id] = source
-    os.environ[_INHERITED] = json.dumps(_loaded)
+    with LOADING:
+        for task_id, source in sources.items():
+            if _loaded.get(task_id) != source:
+                gymnasium.registry.pop(task_id, None)
+                gymnasium.register(task_id, kwargs={"task": source}, **_GYMNASIUM)
+                _loaded[task_id] = source
+    # `multiprocessing` pickles this mapping to each process that it starts, such as those of SB3's SubprocVecEnv.
+    multiprocessing.current_process()._config[GROUP] = LoadedTasks()  # type: ignore[attr-defined]
+    return LoadedTasks()
 
 
 def task_ids() -> list[str]:
@@ -114,38 +122,56 @@ def named_ids(names: Sequence[str]) -> list[str]:
 
 
 def task_class(name: str) -> "type[Task]":
-    """The class behind a task's name or `FILE.py:Class`."""
-    import gymnasium
+    """The class behind a task's name, `FILE.py:NAME` or plant file."""
+    return _found(name)[0]
 
+
+def _is_plant_file(name: str) -> bool:
+    return name.lower().endswith(".json")
+
+
+def _found(name: str) -> "tuple[type[Task], dict[str, Any]]":
+    """A task's class and, if the name stands for a `Task` object, that object's keywords."""
     from fbc_envs.task import Task
 
-    if is_code(name):
-        source = absolute(name)
+    if named_file := is_code(name) or _is_plant_file(name):
+        source = absolute(name) if is_code(name) else str(Path(name).resolve())
     else:
         task_id = full_id(name)
         source = _entry_points.get(task_id) or _loaded[task_id]
-    if source.startswith("fbc_envs."):
-        return pkgutil.resolve_name(source)
-    if is_code(source):
-        found = load_object(source)
-    else:
-        with guarded(f"the task {source} failed to load"):
-            found = pkgutil.resolve_name(source)
-    if not (isinstance(found, type) and issubclass(found, Task)):
-        raise InputError(f"{name} is no subclass of fbc_envs.Task")
-    if lacking := [each for each in ("id", "plant_class") if not hasattr(found, each)] + [*found.__abstractmethods__]:
+    with guarded(f"the task {source} failed to load"):
+        if _is_plant_file(source):
+            found = pkgutil.resolve_name("fbc_envs:from_model")(source)
+        else:
+            found = load_object(source) if is_code(source) else pkgutil.resolve_name(source)
+    kind, arguments = (type(found), dict(found.arguments)) if isinstance(found, Task) else (found, {})
+    if not (isinstance(kind, type) and issubclass(kind, Task)):
+        raise InputError(f"{name} is neither a subclass of fbc_envs.Task nor a task from fbc_envs.from_model")
+    if lacking := [each for each in ("id", "plant_class") if not hasattr(kind, each)] + [*kind.__abstractmethods__]:
         raise InputError(f"the task {name} lacks {', '.join(sorted(lacking))}")
-    if _loaded.get(found.id) != source and (is_code(name) or found.id not in _entry_points):
-        if _entry_points.get(found.id) == f"{found.__module__}:{found.__name__}":  # The file calls `register` too.
-            del _entry_points[found.id]
-        _refuse_taken(found.id, source)
-        try:
-            _remember(found.id, source)
-        except gymnasium.error.Error as error:
-            raise InputError(f"{name} has no valid id: {error}") from None
+    _refuse_incomplete(kind.plant_class)
+    if _loaded.get(kind.id) != source and (named_file or kind.id not in _entry_points):
+        _add(kind, source, name)
     if is_code(source):  # Another process cannot import the file's module, so it loads the file.
-        copyreg.pickle(found, lambda task: (_made_again, (source, task.arguments)))
-    return found
+        copyreg.pickle(kind, lambda task: (_made_again, (source, task.arguments)))
+    return kind, arguments
+
+
+def _refuse_incomplete(plant: type) -> None:
+    if lacking := sorted(getattr(plant, "__abstractmethods__", ())):
+        raise InputError(f"the plant {plant.__name__} lacks {', '.join(lacking)}")
+
+
+def _add(kind: "type[Task]", source: str, name: str) -> None:
+    import gymnasium
+
+    if _entry_points.get(kind.id) == f"{kind.__module__}:{kind.__name__}":  # The file calls `register` too.
+        _entry_points.pop(kind.id, None)
+    _refuse_taken(kind.id, source)
+    try:
+        _remember({kind.id: source})
+    except gymnasium.error.Error as error:
+        raise InputError(f"{name} has no valid id: {error}") from None
 
 
 def _made_again(source: str, arguments: dict[str, Any]) -> "Task":
@@ -153,16 +179,22 @@ def _made_again(source: str, arguments: dict[str, Any]) -> "Task":
 
 
 def make_task(task: "str | Task | Any", **arguments: Any) -> "Task":
-    """A task from its name, `FILE.py:Class`, a `Task` or an environment, with `split`, `plant` or other keywords."""
+    """The task that `task` stands for, changed by the keywords.
+
+    `task` is a name such as `"BoilerServo"`, `FILE.py:NAME`, the path of a plant file, a `Task` or an environment.
+    The keywords are those of `gym.make`, such as `split`, `plant` and `faults`. Without any, a `Task` is returned as
+    it is. Raises `InputError` for an unknown name or keyword.
+    """
     from fbc_envs.task import Task
 
     if isinstance(task, str):
-        kind = task_class(task)
+        kind, own = _found(task)
+        arguments = own | arguments
         if kind.id not in _loaded:
             return kind(**arguments)
         with guarded(f"the task {task} failed"):
             made = kind(**arguments)
-        if lacking := [name for name in Task.__annotations__ if not hasattr(made, name)]:
+        if lacking := [name for name in Task.__annotations__ if inspect.getattr_static(made, name, ...) is ...]:
             raise InputError(f"the task {task} lacks {', '.join(lacking)}")
         return made
     found = getattr(task, "unwrapped", task)
@@ -180,22 +212,31 @@ def spec_of(task: "Task") -> "EnvSpec":
 
     given = {name: value for name, value in task.arguments.items() if value is not None}
     source = _loaded.get(task.id) or _entry_points.get(task.id, "")
-    known = source.rpartition(":")[2] == type(task).__name__
-    name = task if not known else source if is_code(source) else task.id
+    name: Any = task  # Unless a name leads to its very class, only the object itself makes it again.
+    with contextlib.suppress(InputError):
+        if source and task_class(task.id) is type(task):
+            name = source if is_code(source) or _is_plant_file(source) else task.id
     return EnvSpec(re.sub(r"[^\w/.-]", "_", task.id), kwargs={"task": name, **given}, **_GYMNASIUM)
 
 
 def make_plant(name: str, parameters: Mapping[str, float] | None = None) -> "Plant[Any]":
-    """A plant by its name or as `FILE.py:Class`, with some parameters replaced."""
+    """A plant on its own, without a task.
+
+    `name` is a plant's name such as `"boiler"`, `FILE.py:NAME` for a `Plant` class or a task, or the path of a plant
+    file. `parameters` replaces some nominal parameters, each in its own unit. Raises `InputError` for an unknown name.
+    """
     from fbc_envs.plants.plant import Plant
 
     if name in PLANTS:
         return pkgutil.resolve_name(PLANTS[name])(parameters)
+    if _is_plant_file(name):
+        return task_class(name).plant_class(parameters)
     if is_code(name):
         found = load_object(name)
         found = getattr(found, "plant_class", found)
-        if not (isinstance(found, type) and issubclass(found, Plant)) or inspect.isabstract(found):
-            raise InputError(f"{name} is neither a complete Plant nor a Task")
+        if not (isinstance(found, type) and issubclass(found, Plant)):
+            raise InputError(f"{name} is neither a Plant nor a Task")
+        _refuse_incomplete(found)
         return found(parameters)
     others = [task_id for task_id, source in (_entry_points | _loaded).items() if not source.startswith("fbc_envs.")]
     plants = {kind.name: kind for kind in (task_class(task_id).plant_class for task_id in others)}

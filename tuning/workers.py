@@ -16,6 +16,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any, TypeVar
 
 from fbc_envs.errors import InputError, InputWarning, whole_number
+from fbc_envs.registry import LoadedTasks
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -172,6 +173,11 @@ def _greet(address: str) -> None:
         thread.submit(asyncio.run, handshake()).result()
 
 
+def _knowing(tasks: LoadedTasks, function: Callable[[Item], Answer], item: Item) -> Answer:
+    """Unpickling `tasks` has told the worker where the user's tasks are defined."""
+    return function(item)
+
+
 def _on_cluster(
     function: Callable[[Item], Answer], items: Iterable[Item], address: str
 ) -> Generator[tuple[Item, Answer], None, None]:
@@ -189,7 +195,7 @@ def _on_cluster(
         raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
 
     def submit(item: Item) -> Any:
-        return client.submit(function, item, pure=False)
+        return client.submit(functools.partial(_knowing, LoadedTasks(), function), item, pure=False)
 
     def wait(futures: list[Any], return_when: str) -> Any:
         with client.as_current():

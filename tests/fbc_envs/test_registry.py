@@ -1,6 +1,7 @@
 """A user's task, as a file or from an installed package."""
 
 import json
+import multiprocessing
 import os
 import pickle
 import subprocess
@@ -20,7 +21,6 @@ TASK, CONTROLLER, ID = f"{KILN}:KilnHold", f"{KILN}:Proportional", "mine/KilnHol
 @pytest.fixture(autouse=True)
 def own_registry(monkeypatch):
     monkeypatch.setattr(registry, "_loaded", {})
-    monkeypatch.setenv("FBC_ENVS_LOADED_TASKS", "")
 
 
 def cost_of(gain, split="test", episodes=4):
@@ -49,17 +49,29 @@ def test_it_is_tuned_in_spawned_workers(fbc):
     assert tuned["train_cost"] == pytest.approx(cost_of(tuned["params"]["gain"], "train"), rel=1e-4)
 
 
-def test_a_pickled_task_and_its_id_work_in_another_process():
+def test_a_pickled_task_works_in_another_process():
     script = (
-        "import pickle, sys, gymnasium, fbc_envs\n"
-        "envs = gymnasium.make(sys.argv[1], split='test'), pickle.loads(bytes.fromhex(sys.argv[2]))\n"
-        "print([env.reset(seed=0) and env.step([0.5])[1] for env in envs])"
+        "import pickle, sys\ne = pickle.loads(bytes.fromhex(sys.argv[1]))\ne.reset(seed=0)\nprint(e.step([0.5])[1])"
     )
     env = fbc_envs.Env(TASK, split="test")
-    printed = python(script, ID, pickle.dumps(env).hex())
+    printed = python(script, pickle.dumps(env).hex())
     env.reset(seed=0)
-    assert json.loads(printed) == [env.step([0.5])[1]] * 2
+    assert json.loads(printed) == env.step([0.5])[1]
     assert gym.make(env.spec).unwrapped.task.split == "test"
+
+
+def test_its_id_reaches_a_spawned_worker_while_the_environment_and_the_import_path_stay_as_they_were():
+    before = dict(os.environ), list(sys.path)
+    fbc_envs.make_task(TASK)
+    assert (dict(os.environ), sys.path) == before
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert pool.apply(gym.spec, (ID,)).kwargs == {"task": TASK}
+
+
+def test_a_file_may_name_a_task_object_whose_keywords_stay():
+    Path("mine.py").write_text(f"import fbc_envs\nshort = fbc_envs.make_task({TASK!r}, steps=7)")
+    task = pickle.loads(pickle.dumps(fbc_envs.make_task("mine.py:short", split="test")))
+    assert (task.id, task.steps, task.split) == (ID, 7, "test")
 
 
 def test_an_installed_package_offers_its_task_through_an_entry_point(tmp_path):
