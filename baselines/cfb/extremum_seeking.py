@@ -19,6 +19,7 @@ _LEAST_DENOMINATOR = 0.3
 class ExtremumSeeking(Seeker):
     """`extremum-seeking`: each input carries a flat sawtooth and a small random binary signal."""
 
+    stateless = True
     model_inputs = 3  # The load is the third, so that a ramp is not put down to the trims.
 
     @classmethod

@@ -20,6 +20,7 @@ class PlainExtremumSeeking(ExtremumSeeking):
     are in Nm³/kg and in primary share, and the gains in their squares per hour and unit of K.
     """
 
+    stateless = True
     model_inputs = 2
 
     @classmethod

@@ -11,6 +11,8 @@ from fbc_envs.task import Task
 class SineExtremumSeeking(Seeker):
     """`extremum-seeking-sine`: washout, demodulation with a phase lag for each input, and a low-pass filter."""
 
+    stateless = True
+
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
         return {

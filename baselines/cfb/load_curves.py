@@ -34,6 +34,8 @@ class LoadCurves(Controller):
     `air_high` (Nm³/kg) are added at the least and at full load, and in proportion between; so are the two `share`s.
     """
 
+    stateless = True
+
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
         return dict.fromkeys(cls.search_space(task), 0.0)

@@ -63,6 +63,8 @@ class OxygenTrim(Controller):
     probe, and never reads K.
     """
 
+    stateless = True
+
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
         return dict(_CALM if task.movement_weight else _BRISK)

@@ -33,6 +33,8 @@ class RealTimeOptimiser(Controller):
     Where movement is free it goes there at once, and otherwise at `haste` times the `approach_rates`.
     """
 
+    stateless = True
+
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
         return {"drift": 0.05, "air_margin": 0.0, "share_margin": 0.0, "haste": 1.0}

@@ -20,6 +20,8 @@ class IncineratorLQG(IncineratorMPC):
     The waste returns to its mean, so a part of each error will pass by itself, and the gain on w leaves that part be.
     """
 
+    stateless = True
+    kind = "classical"
     task: IncineratorTask
     observer: WasteEstimator
 

@@ -72,6 +72,8 @@ class LQR(QuadraticController):
     The actuators are the only integrators and stop at their limits, so nothing winds up.
     """
 
+    stateless = True
+
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
         return {**super().defaults(task), "alpha": 0.0}

@@ -14,6 +14,9 @@ HORIZON, GROWTH = 256, 2.0  # steps; beyond them the LQR's cost to go stands in
 class IncineratorMPC(QuadraticController):
     """Offset-free as the LQR is: the model is in rates and errors, from which constant disturbances drop out."""
 
+    stateless = True
+    kind = "predictive"
+
     def prepare(self) -> None:
         super().prepare()
         task, (a, b, q) = self.task, self.design_model()

@@ -28,6 +28,7 @@ class MultiloopPI(Controller):
     term; its memory is those two.
     """
 
+    stateless = True
     task: GrateTask
 
     @classmethod

@@ -123,6 +123,7 @@ def _act(setups: Memory, loops: Memory, seen: Array) -> Array:
 class BedLQG(LoopController):
     """Its filter's gains depend on the fuel that burns, so it has no one linear loop and no peak sensitivity."""
 
+    stateless = True
     task: SolarBedTask
 
     @classmethod

@@ -181,6 +181,8 @@ class FilterBank(LoopController):
 class BoilerLQG(FilterBank):
     """`lqg`: one model, whose gain, inverse response and dead time are settings, as factors on the nominal."""
 
+    stateless = True
+
     @staticmethod
     def _model(task: BoilerTask, settings: dict[str, float]) -> BoilerParameters:
         factors = {name: settings[f"model_{name}"] for name in ("gain", "t3", "dead_time")}
@@ -206,6 +208,8 @@ class BoilerLQG(FilterBank):
 
 class MultiModel(FilterBank):
     """`multi-model`: the nominal boiler, others spread over the task's ranges, and `lqg` to fall back on."""
+
+    stateless = True
 
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:

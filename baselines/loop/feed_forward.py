@@ -15,6 +15,8 @@ class FeedForwardPI(PI):
     fuel's burn-out lag; at 0 the feed-forward is static.
     """
 
+    stateless = True
+
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
         return {**super().defaults(task), "feed_forward": 1.0, "lead": 0.0}

@@ -74,6 +74,7 @@ class FuzzyPI(LoopController):
     surface's curvature the loop meets. In the raw factors the good settings lie on a thin ridge that a search misses.
     """
 
+    stateless = True
     linear: ClassVar[bool] = False
 
     @classmethod
@@ -103,6 +104,7 @@ class FuzzyPI(LoopController):
 class LinearFuzzyPI(FuzzyPI):
     """`fuzzy-pi-linear`: triangular sets throughout, so that the surface is the sum of its inputs: a PI."""
 
+    stateless = True
     linear = True
 
     def peak_sensitivity(self) -> float | None:

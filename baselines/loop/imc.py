@@ -152,6 +152,8 @@ def robust_lambda(boiler: BoilerParameters, period: float) -> float:
 class ImcPID(PI):
     """`imc-pid`: one setting, `lambda`. The default is the optimum for a unit step on the nominal plant."""
 
+    stateless = True
+
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
         return {"lambda": robust_lambda(task.plant.parameters, task.period)}

@@ -29,6 +29,9 @@ class LoopMPC(LoopController):
     fuel's effect, which buys the gain margin that an observer and a plan do not have by themselves.
     """
 
+    stateless = True
+    kind = "predictive"
+
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
         delay, settings = loop_rule(task).delay, {"move_weight": 0.01, "observer_speed": 2.0, "model_gain": 1.25}

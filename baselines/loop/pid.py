@@ -109,6 +109,8 @@ class LoopController(Controller):
 class PI(LoopController):
     """`pi`. The plant's gain decides whether it acts directly or in reverse, so `kp` is a size."""
 
+    stateless = True
+
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
         rule = loop_rule(task)
@@ -150,6 +152,8 @@ class PI(LoopController):
 
 class PID(PI):
     """`pid`: three free gains."""
+
+    stateless = True
 
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:

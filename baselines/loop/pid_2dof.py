@@ -61,6 +61,7 @@ class TwoDegreePID(LoopController):
     feed-forward where clouds pass, and `preview` where set points are announced.
     """
 
+    stateless = True
     hides_delay: ClassVar[bool] = False
     """Whether a predictor takes the dead time and the inverse response out of the loop."""
 

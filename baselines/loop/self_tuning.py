@@ -71,6 +71,8 @@ class SelfTuningPID(ImcPID):
     and `ewdev`, and the `model` and `lambda_` in use.
     """
 
+    stateless = True
+
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
         if not isinstance(task, BoilerTask):

@@ -32,6 +32,7 @@ class SmithPredictor(TwoDegreePID):
     whole model. At 1 it sees the nominal boiler without dead time and inverse response; at 0 it is `pid-2dof`.
     """
 
+    stateless = True
     hides_delay = True
 
     @classmethod
