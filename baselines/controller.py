@@ -63,6 +63,8 @@ class Controller(ABC):
     stateless: ClassVar[bool] = False
     """Whether all that it remembers is in the array from `start`. If not, `evaluate` restores it and checks by a
     replay. Each class declares this for itself: it is not inherited."""
+    costly: ClassVar[bool] = False
+    """Whether a step takes a microsecond or more, so that the shipped tuning rule gives it fewer episodes."""
     own_signals: ClassVar[bool] = True
     """It works on the task's own observations and actions, so wrappers that change them do not apply to it."""
 

@@ -1,16 +1,17 @@
 """The controllers by name, and the settings and actors that ship with them."""
 
+import inspect
 import os
 import pkgutil
 from pathlib import Path
 
 from baselines import cfb, incinerator, loop
 from baselines.controller import Controller
-from baselines.loading.user_code import is_code, reference_class
 from baselines.settings_file import SettingsFile
 from fbc_envs.errors import InputError, nearest
 from fbc_envs.registry import make_task, short_name
 from fbc_envs.task import Task
+from fbc_envs.user_code import is_code, load_object
 
 SHIPPED = Path(__file__).parent / "shipped"
 LEARNERS = ("ppo", "residual-ppo", "sac", "recurrent-pg")
@@ -26,6 +27,11 @@ def _entry_points(task: Task) -> dict[str, str]:
     return {**_TABLES.get(family, {}), **_TABLES.get(task.id, {})}
 
 
+def is_row(name: str) -> bool:
+    """Whether any task has a controller or a learner of this name."""
+    return name in (*LEARNERS, "hold") or any(name.removesuffix("-tuned") in table for table in _TABLES.values())
+
+
 def tunable(task: str | Task) -> list[str]:
     """The controllers with settings that fit a task."""
     return list(_entry_points(make_task(task)))
@@ -37,10 +43,19 @@ def controller_class(name: str, task: str | Task) -> type[Controller]:
     entry_points = {**_entry_points(task), "hold": "baselines.controller:HoldStill"}
     bare = task.reference if name == f"{task.reference}-tuned" else name
     if bare == task.reference and is_code(bare):
-        return reference_class(task)
+        return _reference_class(task)
     if bare not in entry_points:
         raise nearest(f"controller for {task.id}", name, [*controllers(task), "hold"])
     return pkgutil.resolve_name(entry_points[bare])
+
+
+def _reference_class(task: Task) -> type[Controller]:
+    """The class of a reference that is code: `FILE.py:Class`, from the folder of the file that declares it."""
+    module = inspect.getmodule(next(kind for kind in type(task).__mro__ if "reference" in vars(kind)))
+    found = load_object(str(Path(getattr(module, "__file__", "")).parent / task.reference))
+    if not (isinstance(found, type) and issubclass(found, Controller)):
+        raise InputError(f"the reference of {task.id}, {task.reference}, is no subclass of baselines.Controller")
+    return found
 
 
 def settings_path(name: str, task_id: str, root: Path = SHIPPED) -> Path:
@@ -65,7 +80,10 @@ def fits_shipped(task: Task) -> bool:
 
 
 def controllers(task: str | Task, root: Path = SHIPPED) -> list[str]:
-    """The rows of a task's ranking: the reference, its tuned form, the other controllers, the learned ones."""
+    """The names that `make` takes for a task: the reference, its tuned form, the other controllers, the learned ones.
+
+    These are the rows of its ranking. `root` is the folder of the settings and actors, by default those that ship.
+    """
     task = make_task(task)
     others = [name for name in tunable(task) if name != task.reference]
     if not fits_shipped(task):

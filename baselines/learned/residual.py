@@ -14,19 +14,23 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from fbc_envs.policies.batched_wrappers import Predict, Spaces
-from fbc_envs.policies.evaluation import Policy
+from baselines.controller import Controller
+from baselines.registry import controller_class, tunable
+from fbc_envs.files import check_stamp, stamped
+from fbc_envs.policies.batched_wrappers import Spaces
+from fbc_envs.policies.contract import Policy, Predict
 from fbc_envs.runtime.batch import as_actions
 from fbc_envs.runtime.compiling import compiled
 from fbc_envs.task import Task
 
 Floats = NDArray[np.float32]
+NOTE_VERSION = 1
 NOTE = "fbc_residual"
 """The attribute of an action space that names the controller which its actions correct."""
 
 
 @compiled
-def corrected(proposal: Floats, correction: Floats, bound: float) -> Floats:
+def _corrected(proposal: Floats, correction: Floats, bound: float) -> Floats:
     """The controller's action with the correction. A NaN or an infinity stays one, for the environment to refuse."""
     action, one = proposal.copy(), np.float32(1)
     for i in range(action.size):
@@ -34,10 +38,6 @@ def corrected(proposal: Floats, correction: Floats, bound: float) -> Floats:
         moved = action.flat[i] + np.float32(bound) * min(max(change, -one), one)
         action.flat[i] = np.minimum(np.maximum(moved, -one), one) if math.isfinite(change) else math.nan
     return action
-
-
-def _widened(observations: Any, actions: Any) -> Any:
-    return Box(np.concatenate([observations.low, actions.low]), np.concatenate([observations.high, actions.high]))
 
 
 @dataclass(frozen=True)
@@ -49,21 +49,46 @@ class Base:
     name: str | None = None
     remake: Callable[[Task], Policy] | None = None
     """For a controller given by name: makes it for another plant."""
-    note: dict[str, Any] | None = None
-    """What makes it again, in plain values."""
+
+    def propose(self, observations: Any, state: Any, starting: Any) -> tuple[Floats, Floats, Any]:
+        """The observations with the controller's actions as their last entries, those actions, and its state."""
+        proposal, state = self.policy.predict(observations, state, starting)
+        proposal = np.minimum(np.maximum(proposal, -1), 1, dtype=np.float32)
+        return np.concatenate((observations, proposal), axis=1), proposal, state
+
+    def correct(self, proposal: Floats, correction: Any) -> Floats:
+        """What the plant gets."""
+        return _corrected(proposal, as_actions(correction, proposal.shape), self.bound)
 
     def spaces(self, inner: Spaces) -> Spaces:
-        return _widened(*inner), inner[1]
+        seen, actions = inner
+        return Box(np.concatenate([seen.low, actions.low]), np.concatenate([seen.high, actions.high])), actions
 
     def around(self, predict: Predict) -> Predict:
-        def correcting(seen: Floats, state: Any, starting: Any) -> tuple[Floats, Any]:
+        def correcting(observations: Floats, state: Any, starting: Any) -> tuple[Floats, Any]:
             own, inner = state or (None, None)
-            proposal, own = self.policy.predict(seen, own, starting)
-            proposal = np.clip(proposal, -1, 1, dtype=np.float32)
-            correction, inner = predict(np.hstack([seen, proposal]), inner, starting)
-            return corrected(proposal, as_actions(correction, proposal.shape), self.bound), (own, inner)
+            observations, proposal, own = self.propose(observations, own, starting)
+            correction, inner = predict(observations, inner, starting)
+            return self.correct(proposal, correction), (own, inner)
 
         return correcting
+
+    def note(self) -> dict[str, Any] | None:
+        """The name and the settings of a built-in controller, since those that ship may change."""
+        if isinstance(policy := self.policy, Controller):
+            for name in (*tunable(policy.task), "hold"):
+                if controller_class(name, policy.task) is type(policy):
+                    fields = {"controller": name, "settings": dict(policy.settings), "bound": self.bound}
+                    return stamped("residual", NOTE_VERSION, fields)
+        return None
+
+    @classmethod
+    def noted(cls, space: Any, task: Task) -> "Base | None":
+        """The controller under the residual environment from which this action space comes, if it names one."""
+        if (note := getattr(space, NOTE, None)) is None:
+            return None
+        check_stamp(note, "residual", NOTE_VERSION, "the model's note of its base controller")
+        return cls(controller_class(note["controller"], task)(task, **note["settings"]), note["bound"])
 
 
 class _Corrects:
@@ -73,8 +98,11 @@ class _Corrects:
     _state: Any
 
     def _rest_on(self, base: Base) -> None:
-        self._base, self._bound, self._task = base, base.bound, self._played()
+        self._base, self._task = base, self._played()
         self._state = self._state_before = None
+
+    def as_layer(self) -> Base:
+        return self._base
 
     def _played(self) -> Any:
         return getattr(self.env.unwrapped, "task", None)
@@ -89,27 +117,23 @@ class Residual(_Corrects, gymnasium.Wrapper[Floats, Floats, Floats, Floats]):
     def __init__(self, env: gymnasium.Env[Floats, Floats], base: Base) -> None:
         super().__init__(env)
         self._rest_on(base)
-        self.observation_space = _widened(env.observation_space, env.action_space)
+        self.observation_space = base.spaces((env.observation_space, env.action_space))[0]
         # Stable-Baselines3 saves the space with a model, so `fbc bench` finds the note there.
         self.action_space = copy.deepcopy(env.action_space)
-        setattr(self.action_space, NOTE, base.note)
+        setattr(self.action_space, NOTE, base.note())
         self._proposal = np.zeros(env.action_space.shape or (), np.float32)
-
-    def as_layer(self) -> Base:
-        return self._base
 
     @property
     def spec(self) -> EnvSpec | None:  # type: ignore[override]
         if (inner := self.env.spec) is None:
             return None
-        arguments = {"controller": self._base.name or self._base.policy, "bound": self._bound}
+        arguments = {"controller": self._base.name or self._base.policy, "bound": self._base.bound}
         own = WrapperSpec("Residual", "baselines:residual", arguments)
         return replace(inner, additional_wrappers=(*inner.additional_wrappers, own))
 
     def _see(self, observation: Floats, starting: bool) -> Floats:
-        proposal, self._state = self._base.policy.predict(observation[None], self._state, np.array([starting]))
-        self._proposal = np.clip(proposal[0], -1, 1, dtype=np.float32)
-        return np.concatenate([observation, self._proposal])
+        seen, (self._proposal,), self._state = self._base.propose(observation[None], self._state, np.array([starting]))
+        return seen[0]
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Floats, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
@@ -117,15 +141,14 @@ class Residual(_Corrects, gymnasium.Wrapper[Floats, Floats, Floats, Floats]):
         return self._see(observation, True), info
 
     def step(self, action: Floats) -> Any:
-        action = corrected(self._proposal, as_actions(action, self._proposal.shape), self._bound)
-        observation, *rest = self.env.step(action)
+        observation, *rest = self.env.step(self._base.correct(self._proposal, action))
         return self._see(observation, False), *rest
 
 
 class VectorResidual(_Corrects, VectorWrapper):
     def __init__(self, env: "VectorEnv[Any, Any, Any]", base: Base) -> None:
         super().__init__(env)
-        self.single_observation_space = _widened(env.single_observation_space, env.single_action_space)
+        self.single_observation_space = base.spaces((env.single_observation_space, env.single_action_space))[0]
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
         self._rest_on(base)
         self._same_step = env.metadata.get("autoreset_mode") is AutoresetMode.SAME_STEP
@@ -133,14 +156,11 @@ class VectorResidual(_Corrects, VectorWrapper):
         self._proposal = np.zeros(env.action_space.shape or (), np.float32)
         self._starting = np.ones(env.num_envs, bool)
 
-    def as_layer(self) -> Base:
-        return self._base
-
     def _see(self, observations: Floats, starting: NDArray[np.bool_]) -> Floats:
         """Run the controller from the state that it had before this sample, so that a sample can be seen again."""
-        proposal, self._state = self._base.policy.predict(observations, self._state_before, starting)
-        self._proposal, self._starting = np.clip(proposal, -1, 1, dtype=np.float32), starting
-        return np.hstack([observations, self._proposal])
+        seen, self._proposal, self._state = self._base.propose(observations, self._state_before, starting)
+        self._starting = starting
+        return seen
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Floats, dict[str, Any]]:
         chosen = (options or {}).get("reset_mask", np.ones(self.num_envs, bool))
@@ -150,8 +170,7 @@ class VectorResidual(_Corrects, VectorWrapper):
         return self._see(observations, chosen | self._starting), info
 
     def step(self, actions: Floats) -> Any:
-        actions = corrected(self._proposal, as_actions(actions, self._proposal.shape), self._bound)
-        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        observations, rewards, terminated, truncated, info = self.env.step(self._base.correct(self._proposal, actions))
         self._state_before = self._state
         starting, self._ended = self._ended, terminated | truncated
         if self._same_step:

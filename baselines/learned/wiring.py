@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from baselines.learned.residual import Floats, corrected
+from baselines.learned.residual import Base, Floats
 from baselines.registry import controller_class
 from fbc_envs.errors import InputError, whole_number
 from fbc_envs.plants.parameters import finite_number
-from fbc_envs.runtime.batch import as_actions
 from fbc_envs.runtime.compiling import compiled
 from fbc_envs.task import Task
 
@@ -100,6 +99,7 @@ class PolicyWrapper:
     def __init__(self, task: Task, wiring: Wiring) -> None:
         self.wiring = wiring
         self.base = controller_class(wiring.base, task)(task, **wiring.base_settings) if wiring.base else None
+        self._residual = Base(self.base, float(wiring.bound)) if self.base else None
         bound = np.concatenate([task.observations.bound, task.actions.bound[: len(task.actions) if self.base else 0]])
         self.feature_bound = np.concatenate(
             [np.tile(bound, wiring.frames), np.tile(2 * bound, 2 * wiring.memory)], dtype=np.float32
@@ -108,9 +108,10 @@ class PolicyWrapper:
     def see(self, observations: Floats, view: View | None, starting: NDArray[np.bool_]) -> View:
         """The view after one more step. It leaves the old one as it is."""
         proposal = base_state = None
-        if self.base:
-            proposal, base_state = self.base.predict(observations, view.base_state if view else None, starting)
-            observations = np.concatenate((observations, proposal), axis=1)
+        if self._residual:
+            observations, proposal, base_state = self._residual.propose(
+                observations, view and view.base_state, starting
+            )
         newest = np.array(observations, np.float32, order="C")
         episodes, width = newest.shape
         if view is None:
@@ -128,6 +129,6 @@ class PolicyWrapper:
 
     def action(self, view: View, output: Floats) -> Floats:
         """What the plant gets for the network's output."""
-        if self.base is None:
+        if self._residual is None:
             return np.float32(self.wiring.bound) * output
-        return corrected(view.proposal, as_actions(output, view.proposal.shape), float(self.wiring.bound))
+        return self._residual.correct(view.proposal, output)

@@ -1,7 +1,6 @@
 """Make a policy from a controller's name or file, or put one under an environment."""
 
 import functools
-import os
 import warnings
 from pathlib import Path
 from typing import Any
@@ -9,58 +8,53 @@ from typing import Any
 import gymnasium
 from gymnasium.vector import VectorEnv
 
+from baselines import registry
+from baselines.anchors import BEST_CLASSICAL, anchor_controller
 from baselines.controller import Controller
 from baselines.learned.actor import Actor
-from baselines.learned.residual import NOTE, Base, Residual, VectorResidual
-from baselines.registry import (
-    LEARNERS,
-    SHIPPED,
-    actor_path,
-    controller_class,
-    fits_shipped,
-    shipped_controller,
-    training_seeds,
-    tunable,
-)
+from baselines.learned.residual import Base, Residual, VectorResidual
+from baselines.loading.spec import parse
+from baselines.registry import LEARNERS, SHIPPED
 from baselines.settings_file import SettingsFile
 from fbc_envs.errors import InputError, InputWarning, nearest
-from fbc_envs.files import PathLike, check_stamp, stamped
+from fbc_envs.files import PathLike
 from fbc_envs.plants.parameters import finite_number
 from fbc_envs.policies.evaluation import Policy, fingerprint
 from fbc_envs.registry import make_task
 from fbc_envs.task import Task
 
-NOTE_VERSION = 1
-
 
 def shipped_actors(name: str, task: Task, root: Path = SHIPPED) -> dict[int, Actor]:
     """A learned controller's actors by training seed."""
-    seeds = training_seeds(name, task.id, root) if fits_shipped(task) else []
+    seeds = registry.training_seeds(name, task.id, root) if registry.fits_shipped(task) else []
     if not seeds:
         raise InputError(f"no {name} actor ships for {task.id} on this plant; `fbc train` makes one")
-    return {seed: Actor.load(actor_path(name, task.id, seed, root), task) for seed in seeds}
+    return {seed: Actor.load(registry.actor_path(name, task.id, seed, root), task) for seed in seeds}
 
 
 def make(controller: PathLike, task: str | Task | Any, **settings: Any) -> Controller | Actor:
     """A controller for a task, which may be a name, a `Task` or an environment.
 
-    `controller` is a name, the path of a settings file (`.json`) or that of an exported actor (`.npz`). A name gives
-    the shipped settings, and keywords override them. A learned controller takes `seed`, its training seed.
+    `controller` is a name from `controllers(task)`, `"hold"`, `"best-classical"`, the path of a settings file (`.json`)
+    or that of an exported actor (`.npz`). A name gives the shipped settings, and keywords override them. A learned
+    controller takes `seed`, its training seed. No code is run from a file. Raises `InputError` for an unknown name or
+    setting, or a file that is for another task.
     """
-    name, task = os.fspath(controller), make_task(task)
-    if name in LEARNERS or name.lower().endswith(".npz"):
+    task = make_task(task)
+    spec = parse(controller, [task.reference])
+    name = spec.text
+    if name in LEARNERS or spec.kind == "actor":
         return _learned(name, task, settings)
-    if name.lower().endswith(".json"):
-        stored = read_settings(name, task)
-        if ":" in stored.controller and stored.controller != task.reference:
-            raise InputError(f"{name} is for {stored.controller}; name that class yourself, since loading it runs code")
-        if stored.controller in LEARNERS:
-            raise InputError(
-                f"{name} names {stored.controller}, a learner, which settings do not make: give its actor (.npz), "
-                "as `fbc train` and `fbc tune` write it"
-            )
-        return controller_class(stored.controller, task)(task, **{**stored.settings, **settings})
-    return shipped_controller(name, task, SHIPPED, **settings)
+    if name == BEST_CLASSICAL:
+        return anchor_controller(task, **settings)
+    if spec.kind != "settings":
+        return registry.shipped_controller(name, task, SHIPPED, **settings)
+    stored = read_settings(name, task)
+    if ":" in stored.controller and stored.controller != task.reference:
+        raise InputError(f"{name} is for {stored.controller}; name that class yourself, since loading it runs code")
+    if stored.controller in LEARNERS:
+        raise InputError(f"{name} names {stored.controller}, a learner, which has no settings: give its actor (.npz)")
+    return registry.controller_class(stored.controller, task)(task, **{**stored.settings, **settings})
 
 
 def read_settings(path: str, task: Task) -> SettingsFile:
@@ -93,33 +87,14 @@ def residual(env: Any, controller: str | Policy, bound: float = 0.25) -> Any:
 
     The plant gets the controller's action plus `bound` times the given one, so zero leaves the controller alone. The
     observation gains the controller's action as its last entries. Wrap first: the controller needs the environment's
-    own observations.
+    own observations. `controller` is what `make` takes, or a policy with `predict`. `bound` is in scaled actions, whose
+    whole range is 2. Raises `InputError` for a bound outside that range.
     """
     if not 0 < finite_number("bound", bound) <= 2:
         raise InputError(f"bound must be above 0 and at most 2, the whole action range, not {bound:g}")
     if not isinstance(env, gymnasium.Env | VectorEnv):
         raise InputError("residual wraps a Gymnasium environment; for SB3, give the result to make_vec_env")
-    if isinstance(controller, str):
-        remake = functools.partial(make, controller)
-        policy = remake(env)
-        base = Base(policy, float(bound), controller, remake, _note(policy, bound))
-    else:
-        base = Base(controller, float(bound), note=_note(controller, bound))
+    name = controller if isinstance(controller, str) else None
+    policy = make(controller, env) if isinstance(controller, str) else controller
+    base = Base(policy, float(bound), name, functools.partial(make, name) if name else None)
     return VectorResidual(env, base) if isinstance(env, VectorEnv) else Residual(env, base)
-
-
-def _note(policy: Any, bound: float) -> dict[str, Any] | None:
-    """The name and the settings of a built-in controller, since those that ship may change."""
-    for name in (*tunable(policy.task), "hold") if isinstance(policy, Controller) else ():
-        if controller_class(name, policy.task) is type(policy):
-            fields = {"controller": name, "settings": dict(policy.settings), "bound": float(bound)}
-            return stamped("residual", NOTE_VERSION, fields)
-    return None
-
-
-def noted_base(space: Any, task: Task) -> Base | None:
-    """The controller under the residual environment from which this action space comes, if it names one."""
-    if (note := getattr(space, NOTE, None)) is None:
-        return None
-    check_stamp(note, "residual", NOTE_VERSION, "the model's note of its base controller")
-    return Base(controller_class(note["controller"], task)(task, **note["settings"]), note["bound"])

@@ -8,16 +8,9 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from baselines.loading.factory import noted_base
+from baselines.learned.residual import Base
 from fbc_envs.errors import InputError, InputWarning, require_rl
-from fbc_envs.policies.trained import (
-    Trained,
-    check_normalizer,
-    completed,
-    fits_last_step,
-    normalizer_among,
-    refuse_if_normalized,
-)
+from fbc_envs.policies.trained import Trained, saved_with, trained_model
 from fbc_envs.policies.wrappers import Wrappers
 from fbc_envs.task import Task
 from fbc_envs.user_code import guarded
@@ -44,21 +37,17 @@ _ALGORITHMS = {
 def load_model(path: Path, task: Task, normalization: Path | None, wrappers: Wrappers) -> Trained:
     """A model behind `wrappers`, the file from `VecNormalize.save`, and the base and frame stack that it shows."""
     model = _model(path)
-    if not wrappers and (base := noted_base(model.action_space, task)):
+    if not wrappers and (base := Base.noted(model.action_space, task)):
         wrappers = wrappers.within(base)
     normalizer = _normalizer(normalization) if normalization and normalization != NO_NORMALIZATION else None
-    if normalizer is not None and normalizer_among(wrappers) is not None:
+    if normalizer is not None and wrappers.normalizer is not None:
         raise InputError(f"the wrapper holds a VecNormalize already, so {normalization} would be a second")
-    whole = completed(model, task, wrappers, normalizer, "give a function that adds them as --wrapper FILE.py:NAME")
-    if (normalizer := normalizer_among(whole)) is not None:
-        check_normalizer(model, task, wrappers, normalizer, str(path))
-        if normalizer.norm_obs and model._last_obs is not None and not fits_last_step(model, normalizer):
-            text = f"{path} and its normalisation were saved at different steps or in different runs"
-            warnings.warn(text, InputWarning, stacklevel=2)
-    elif normalization is None:
-        remedy = "give the file from VecNormalize.save as --normalization (or `none`, if it saw raw observations)"
-        refuse_if_normalized(model, task, wrappers, str(path), remedy)
-    return Trained(model, whole)
+    trained = trained_model(model, task, wrappers, normalizer, normalization is not None, str(path))
+    used = trained.wrappers.normalizer
+    if used is not None and used.norm_obs and model._last_obs is not None and not saved_with(model, used):
+        text = f"{path} and its normalisation were saved at different steps or in different runs"
+        warnings.warn(text, InputWarning, stacklevel=2)
+    return trained
 
 
 def _model(path: Path) -> Any:

@@ -3,7 +3,6 @@
 RL Zoo reads its YAML with a loader that runs code, and evaluates some of its values. Here they are only read.
 """
 
-import contextlib
 import pkgutil
 import warnings
 from collections.abc import Callable
@@ -11,7 +10,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from baselines.loading.sb3_model import NO_NORMALIZATION
 from fbc_envs.errors import InputError, InputWarning
 from fbc_envs.registry import full_id
 from fbc_envs.user_code import guarded
@@ -26,7 +24,7 @@ class Run:
     folder: Path
     task: str
     model: Path
-    normalization: Path
+    normalization: Path | None
     wrappers: list[tuple[str, dict[str, Any]]]
     """Each `env_wrapper` by its dotted name, with its keywords."""
 
@@ -46,18 +44,12 @@ class Run:
         return wrapped
 
 
-def _configs(folder: Path) -> list[Path]:
-    return [each for each in folder.glob("*/config.yml") if each.with_name("args.yml").is_file()]
-
-
-def is_run(folder: Path) -> bool:
-    with contextlib.suppress(OSError):
-        return len(_configs(folder)) == 1
-    return False
-
-
 def read_run(folder: Path) -> Run:
-    (config_file,) = _configs(folder)
+    """What a folder holds. Nothing is run or unpickled yet."""
+    configs = [each for each in folder.glob("*/config.yml") if each.with_name("args.yml").is_file()]
+    if len(configs) != 1:
+        raise InputError(f"{folder} is not the folder of one run of RL Zoo, such as logs/ppo/fbc-BoilerServo-v0_1")
+    (config_file,) = configs
     inner, config, arguments = config_file.parent, _read(config_file), _read(config_file.with_name("args.yml"))
     model = folder / f"{inner.name}.zip"
     if not model.is_file() and (best := folder / "best_model.zip").is_file():
@@ -66,7 +58,9 @@ def read_run(folder: Path) -> Run:
     for name, _ in _wrappers(config.get("vec_env_wrapper"), config_file):
         if name.rpartition(".")[2] not in _HARMLESS_VECTOR_WRAPPERS:
             raise InputError(f"{config_file} has the vec_env_wrapper {name}: name the zip, and give a --wrapper")
-    normalization = inner / "vecnormalize.pkl" if config.get("normalize") else NO_NORMALIZATION
+    # A mapping or a text holds the keywords of VecNormalize, and switches it on even if there are none.
+    normalized = isinstance(config.get("normalize"), dict | str) or config.get("normalize")
+    normalization = inner / "vecnormalize.pkl" if normalized else None
     task = full_id(str(arguments.get("env")))
     return Run(folder, task, model, normalization, _wrappers(config.get("env_wrapper"), config_file))
 

@@ -15,6 +15,7 @@ from fbc_cli.options import (
     Normalization,
     Out,
     PlantFile,
+    Randomize,
     Scenario,
     Seed,
     TaskName,
@@ -36,6 +37,7 @@ def command(
     plant: PlantFile = None,
     cost: Cost = None,
     faults: Faults = None,
+    randomize: Randomize = None,
     irradiance: Irradiance = None,
     irradiance_column: IrradianceColumn = None,
     normalization: Normalization = None,
@@ -49,22 +51,20 @@ def command(
     """
     import numpy as np
 
-    from fbc_cli.pages import charts
-    from fbc_cli.pages.page import Section, write_page
     from fbc_envs.errors import InputError
     from fbc_envs.files import write_file
     from fbc_envs.registry import short_name
-    from leaderboards.running.methods import contender
+    from leaderboards.report.episode import trajectories
+    from leaderboards.report.page import Section, write_page
     from leaderboards.running.run import run_contender
+    from leaderboards.running.selection import single
     from leaderboards.scoring.records import file_name
     from leaderboards.scoring.summary import NOT_COMPARABLE
 
     conditions = {"faults": faults, "irradiance": irradiance, "irradiance_column": irradiance_column}
-    chosen = chosen_task(task, plant, split=split, scenario=scenario, cost=cost, **conditions)
-    if normalization and len(normalization) > 1:
-        raise InputError("give --normalization once: one model runs")
+    chosen = chosen_task(task, plant, split=split, scenario=scenario, cost=cost, randomize=randomize, **conditions)
     with results_only():
-        entrant = contender(controller, chosen, (), normalization[0] if normalization else None, wrapper)
+        entrant = single(controller, chosen, normalization or (), wrapper)
         try:
             ((record, episode),) = run_contender(entrant, [chosen], 1, seed)
         except (Exception, SystemExit) as error:
@@ -88,7 +88,7 @@ def command(
         f"{facts['violations']:g} s in violation, {'tripped' if facts['trips'] else 'no trip'}"
     ) + ("" if record.comparable else f". {NOT_COMPARABLE}")
     title = f"{controller} on {chosen.id}"
-    figure = charts.trajectories(chosen, {controller: episode}, f"{scenario or split}, seed {seed}")
+    figure = trajectories(chosen, {controller: episode}, f"{scenario or split}, seed {seed}")
     files = {
         "csv": write_file(f"{stem}.csv", text.getvalue()),
         "plot": write_page(

@@ -1,1 +1,1 @@
-"""Any policy, behind any wrappers, on a task's episodes: what `evaluate` is made of."""
+"""The contract for a policy, its wrappers, and the one loop that runs it: what `evaluate` is made of."""

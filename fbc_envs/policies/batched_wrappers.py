@@ -1,14 +1,13 @@
 """Wrappers turned inside out: each goes around a policy instead of an environment, and serves a whole batch."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 from gymnasium.spaces import Box
 
-Predict = Callable[[Any, Any, Any], tuple[Any, Any]]
-"""From (observations, state, episode_start) to (actions, state). All episodes start where the state is None."""
+from fbc_envs.policies.contract import Predict
+
 Spaces = tuple[Any, Any]
 """One environment's observation and action space."""
 
@@ -31,7 +30,9 @@ class Normalize:
         return inner
 
     def around(self, predict: Predict) -> Predict:
-        return lambda seen, state, starting: predict(self.normalizer.normalize_obs(seen), state, starting)
+        return lambda observations, state, starting: predict(
+            self.normalizer.normalize_obs(observations), state, starting
+        )
 
 
 @dataclass(frozen=True)
@@ -48,10 +49,10 @@ class FrameStack:
     def around(self, predict: Predict) -> Predict:
         size = int(np.prod(self.space.shape))
 
-        def stacked(seen: Any, state: Any, starting: Any) -> tuple[Any, Any]:
-            width = seen.shape[1]
-            frames, inner = state or (np.tile(seen * self.repeat_first, size // width), None)
-            frames = np.hstack([frames[:, width:], seen])
+        def stacked(observations: Any, state: Any, starting: Any) -> tuple[Any, Any]:
+            width = observations.shape[1]
+            frames, inner = state or (np.tile(observations * self.repeat_first, size // width), None)
+            frames = np.hstack([frames[:, width:], observations])
             actions, inner = predict(frames.reshape(-1, *self.space.shape).copy(), inner, starting)
             return actions, (frames, inner)
 
@@ -68,8 +69,8 @@ class Transform:
         return self.wrapper.single_observation_space, self.wrapper.single_action_space
 
     def around(self, predict: Predict) -> Predict:
-        def transformed(seen: Any, state: Any, starting: Any) -> tuple[Any, Any]:
-            actions, state = predict(self._mapped("observations", seen), state, starting)
+        def transformed(observations: Any, state: Any, starting: Any) -> tuple[Any, Any]:
+            actions, state = predict(self._mapped("observations", observations), state, starting)
             return self._mapped("actions", actions), state
 
         return transformed

@@ -1,7 +1,8 @@
-"""Put a Stable-Baselines3 model behind the wrappers that it was trained in, or refuse it."""
+"""Put a policy behind the wrappers that it was trained in, or say that they are missing."""
 
-import sys
+import functools
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +11,18 @@ from gymnasium.spaces import Box
 
 from fbc_envs.errors import InputError, InputWarning
 from fbc_envs.policies.batched_wrappers import FrameStack, Normalize
-from fbc_envs.policies.calling import packages_of
+from fbc_envs.policies.contract import Factory, is_factory, is_model, is_stateless, resets
 from fbc_envs.policies.plausibility import resemble_steps
 from fbc_envs.policies.wrappers import Wrappers, read_wrappers
 from fbc_envs.registry import make_task
 from fbc_envs.runtime.batch import spaces
 from fbc_envs.task import Task
+
+_WRAP = "evaluate it on an environment in them, or give fbc a function that adds them as --wrapper FILE.py:NAME"
+_NORMALIZE = (
+    "evaluate it on VecNormalize.load(FILE, make_vec_env(TASK)), or give fbc that file as --normalization "
+    "(`none`, if it saw raw observations)"
+)
 
 
 class SpaceError(InputError):
@@ -24,20 +31,13 @@ class SpaceError(InputError):
 
 @dataclass(frozen=True)
 class Trained:
-    """A policy with the wrappers that it needs. `evaluate` plays whole episodes with it, whatever they say."""
+    """A policy that is ready to run: with all the wrappers that it needs, and what makes it afresh, if anything."""
 
     policy: Any
     wrappers: Wrappers
-
-
-def is_model(policy: Any) -> bool:
-    """Whether it is an algorithm of Stable-Baselines3 or of a package built on it."""
-    module = sys.modules.get("stable_baselines3.common.base_class")
-    return module is not None and isinstance(policy, module.BaseAlgorithm)
-
-
-def normalizer_among(wrappers: Wrappers) -> Any:
-    return next((layer.normalizer for layer in wrappers.layers if isinstance(layer, Normalize)), None)
+    remake: Callable[[], Any] | None = None
+    shared: Any = None
+    """The class of the policies that `remake` makes, if what they share there must be restored."""
 
 
 def as_trained(policy: Any, task: Task, given: Wrappers) -> Trained:
@@ -46,42 +46,57 @@ def as_trained(policy: Any, task: Task, given: Wrappers) -> Trained:
         if given:
             raise InputError("this policy brings its own wrappers: give the task without any")
         return policy
-    if given and "baselines" in packages_of(policy) and (given.spaces(task) != spaces(task) or normalizer_among(given)):
-        text = "a controller works on the task's own signals, so it runs without these wrappers, which change them"
-        warnings.warn(text, InputWarning, stacklevel=3)
-        return Trained(policy, Wrappers())
-    if not is_model(policy):
-        return Trained(policy, given)
-    normalizer = policy.get_vec_normalize_env()
-    wrappers = given or read_wrappers(policy.get_env())
-    if normalizer_among(wrappers) is not None:
-        check_normalizer(policy, task, wrappers, normalizer_among(wrappers))
-        normalizer = None
-    elif normalizer is None:
-        remedy = "evaluate it on VecNormalize.load(FILE, make_vec_env(TASK))"
+    remake = shared = None
+    if is_factory(policy):
+        factory = policy if isinstance(policy, Factory) else Factory(policy)
+        policy = factory(task)
+        if not (is_stateless(policy) or resets(policy)):  # Otherwise one serves all episodes.
+            remake, shared = functools.partial(factory, task), factory.make if factory.restored else None
+    if is_model(policy):
+        wrappers = given or read_wrappers(policy.get_env())
+        own = None if wrappers.normalizer else policy.get_vec_normalize_env()
         # A model that has learned since it was given its environment speaks for itself.
-        if policy.get_env() is None or policy._last_obs is None:
-            refuse_if_normalized(policy, task, wrappers, "the model", remedy)
-    return Trained(policy, completed(policy, task, wrappers, normalizer, "evaluate it on an environment in them"))
+        return trained_model(policy, task, wrappers, own, policy.get_env() is not None and policy._last_obs is not None)
+    if given and getattr(policy, "own_signals", False) and (given.spaces(task) != spaces(task) or given.normalizer):
+        text = "a controller works on the task's own signals, so it runs without these wrappers, which change them"
+        warnings.warn(text, InputWarning, stacklevel=4)
+        given = Wrappers()
+    return Trained(policy, given, remake, shared)
 
 
-def completed(model: Any, task: Task, wrappers: Wrappers, normalizer: Any, remedy: str) -> Wrappers:
-    """`wrappers` with the normalisation and with any frame stack that the model's observation space shows."""
-    if normalizer is not None and normalizer.observation_space == wrappers.spaces(task)[0]:
-        wrappers, normalizer = wrappers.within(Normalize(normalizer)), None
-    if stack := _frame_stack(wrappers.spaces(task)[0], model.observation_space):
-        wrappers = wrappers.within(stack)
-    for kind, theirs, ours in zip(
-        ("observation", "action"), (model.observation_space, model.action_space), wrappers.spaces(task), strict=True
-    ):
-        if theirs != ours:
+def trained_model(
+    model: Any, task: Task, wrappers: Wrappers, normalizer: Any, sure: bool, name: str = "the model"
+) -> Trained:
+    """An SB3 model behind `wrappers`, `normalizer` and any frame stack that its observation space shows.
+
+    It is refused if it was trained in others. If the caller is `sure` that no normalisation is missing, that holds.
+    """
+    whole = wrappers
+    if normalizer is not None and normalizer.observation_space == whole.spaces(task)[0]:
+        whole, normalizer = whole.within(Normalize(normalizer)), None
+    if stack := _frame_stack(whole.spaces(task)[0], model.observation_space):
+        whole = whole.within(stack)
+    for kind, ours in zip(("observation", "action"), whole.spaces(task), strict=True):
+        if (theirs := getattr(model, f"{kind}_space")) != ours:
             raise SpaceError(
                 f"the model's {kind} space is {_brief(theirs)}, and that of {task.id} is {_brief(ours)}: "
-                f"if it was trained on this task in wrappers, {remedy}"
+                f"if it was trained on this task in wrappers, {_WRAP}"
             )
-    if normalizer is not None and normalizer.observation_space != model.observation_space:
-        raise InputError(f"the normalisation is for {_brief(normalizer.observation_space)}, not for this model")
-    return wrappers if normalizer is None else wrappers.within(Normalize(normalizer))
+    if normalizer is not None:
+        if normalizer.observation_space != model.observation_space:
+            raise InputError(f"the normalisation is for {_brief(normalizer.observation_space)}, not for this model")
+        whole = whole.within(Normalize(normalizer))
+    if (normalizer := whole.normalizer) is not None:
+        foreign = normalizer.norm_obs and model.get_vec_normalize_env() is None and not saved_with(model, normalizer)
+        if foreign and _was_normalized(model, task, wrappers) is False:
+            raise InputError(f"{name} was trained without VecNormalize, so this normalisation is another's")
+    elif not sure and model.num_timesteps:
+        if normalized := _was_normalized(model, task, wrappers):
+            raise InputError(f"{name} was trained under VecNormalize: {_NORMALIZE}")
+        if normalized is None:
+            text = f"{name} does not show whether it was trained under VecNormalize; if so, {_NORMALIZE}"
+            warnings.warn(text, InputWarning, stacklevel=2)
+    return Trained(model, whole)
 
 
 def _brief(space: Any) -> str:
@@ -91,28 +106,20 @@ def _brief(space: Any) -> str:
 
 
 def _frame_stack(frame: Any, wanted: Any) -> FrameStack | None:
-    """Stable-Baselines3 repeats each bound in turn, and Gymnasium repeats them all, which tells the two apart."""
+    """Stable-Baselines3 repeats each bound in turn, and Gymnasium repeats them all. Equal bounds fit both."""
     if not (isinstance(frame, Box) and isinstance(wanted, Box)) or len(frame.shape) > 1 or wanted.shape == frame.shape:
         return None
     count = wanted.high.size // frame.high.size
-    if np.array_equal(wanted.high, np.repeat(frame.high, count)):
-        return FrameStack(wanted)
+    like_sb3 = np.array_equal(wanted.high, np.repeat(frame.high, count))
     if np.array_equal(wanted.high.ravel(), np.tile(frame.high, count)):
-        text = "the model is taken to stack frames as FrameStackObservation does by default, from the first observation"
-        warnings.warn(text, InputWarning, stacklevel=2)
-        return FrameStack(wanted, repeat_first=True)
-    return None
+        sb3, gymnasium = "VecFrameStack, from zeros", "FrameStackObservation, from the first observation"
+        text = f"the model's frames are taken to be stacked by {sb3 if like_sb3 else gymnasium}; for other wrappers"
+        warnings.warn(f"{text}, {_WRAP}", InputWarning, stacklevel=2)
+        return FrameStack(wanted, repeat_first=not like_sb3)
+    return FrameStack(wanted) if like_sb3 else None
 
 
-def check_normalizer(model: Any, task: Task, wrappers: Wrappers, normalizer: Any, name: str = "the model") -> None:
-    """Refuse a normalisation for a model that had none."""
-    if not normalizer.norm_obs or model.get_vec_normalize_env() is not None:
-        return
-    if not fits_last_step(model, normalizer) and was_normalized(model, task, wrappers) is False:
-        raise InputError(f"{name} was trained without VecNormalize, so this normalisation is another's")
-
-
-def fits_last_step(model: Any, normalizer: Any) -> bool:
+def saved_with(model: Any, normalizer: Any) -> bool:
     """Whether the two were saved together: then the normaliser's last observation gives the model's."""
     raw, seen = normalizer.old_obs, model._last_obs
     if not (isinstance(raw, np.ndarray) and isinstance(seen, np.ndarray)) or raw.shape[:-1] != seen.shape[:-1]:
@@ -120,7 +127,7 @@ def fits_last_step(model: Any, normalizer: Any) -> bool:
     return np.allclose(normalizer.normalize_obs(raw), seen[..., -raw.shape[-1] :], atol=1e-4)
 
 
-def was_normalized(model: Any, task: Task, wrappers: Wrappers) -> bool | None:
+def _was_normalized(model: Any, task: Task, wrappers: Wrappers) -> bool | None:
     """What the last observations that a model keeps say of `VecNormalize`; None if they cannot tell."""
     raw, seen = model._last_original_obs, model._last_obs
     if not model.num_timesteps:
@@ -128,7 +135,7 @@ def was_normalized(model: Any, task: Task, wrappers: Wrappers) -> bool | None:
     if raw is None or not hasattr(model, "replay_buffer"):
         return raw is not None
     # Off policy, `raw` is always set: without VecNormalize it is the observation one step before `seen`.
-    if not isinstance(seen, np.ndarray) or wrappers.played is not None:
+    if not isinstance(seen, np.ndarray) or wrappers.stepped is not None:
         return None
     unstacked = tuple(layer for layer in wrappers.layers if not isinstance(layer, FrameStack))
     (width,) = Wrappers(layers=unstacked).spaces(task)[0].shape
@@ -137,13 +144,3 @@ def was_normalized(model: Any, task: Task, wrappers: Wrappers) -> bool | None:
     raw, seen = (each.reshape(len(each), -1, width)[:, -1, : len(task.observations)] for each in (raw, seen))
     ordinary, possible = resemble_steps(make_task(task, split="train", scenario=None, steps=None), raw, seen)
     return True if not possible.all() else False if ordinary.any() else None
-
-
-def refuse_if_normalized(model: Any, task: Task, wrappers: Wrappers, name: str, remedy: str) -> None:
-    """For a model that comes without a normalisation."""
-    verdict = was_normalized(model, task, wrappers)
-    if verdict:
-        raise InputError(f"{name} was trained under VecNormalize: {remedy}")
-    if verdict is None and model.num_timesteps:
-        text = f"{name} does not show whether it was trained under VecNormalize; if so, {remedy}"
-        warnings.warn(text, InputWarning, stacklevel=2)

@@ -1,13 +1,18 @@
 """Read the wrappers of an environment, so that a policy meets the task as it did there."""
 
 import copy
+import re
+import sys
+import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import gymnasium
+import gymnasium.wrappers.vector
 from gymnasium.vector import VectorActionWrapper, VectorObservationWrapper, VectorRewardWrapper, VectorWrapper
 
-from fbc_envs.errors import InputError
+from fbc_envs.errors import InputError, InputWarning
 from fbc_envs.policies.batched_wrappers import FrameStack, Layer, Normalize, Spaces, Transform
 from fbc_envs.registry import make_task
 from fbc_envs.runtime.batch import spaces
@@ -26,27 +31,35 @@ _UNSEEN_BY_A_POLICY = {"NormalizeReward", "TransformReward", "ClipReward", "Dict
 class Wrappers:
     """What stands between a task and a policy, from the task outwards."""
 
-    played: Any = None
+    stepped: Any = None
     """A single environment in wrappers that can only be stepped through, one episode after another."""
     layers: tuple[Layer, ...] = ()
 
     def __bool__(self) -> bool:
-        return self.played is not None or bool(self.layers)
+        return self.stepped is not None or bool(self.layers)
 
     def spaces(self, task: Task) -> Spaces:
         """What the policy meets."""
-        found = spaces(task) if self.played is None else (self.played.observation_space, self.played.action_space)
+        found = spaces(task) if self.stepped is None else (self.stepped.observation_space, self.stepped.action_space)
         for layer in self.layers:
             found = layer.spaces(found)
         return found
 
+    @property
+    def normalizer(self) -> Any:
+        """The `VecNormalize` among them, if any."""
+        return next((layer.normalizer for layer in self.layers if isinstance(layer, Normalize)), None)
+
     def within(self, layer: Layer) -> "Wrappers":
+        """With one more, next to the policy."""
         return replace(self, layers=(*self.layers, layer))
 
 
 def _name(env: Any) -> str:
-    """A wrapper's name if it is Gymnasium's or Stable-Baselines3's own."""
-    return type(env).__name__ if type(env).__module__.startswith(("gymnasium.", "stable_baselines3.")) else ""
+    """A wrapper's name if it is the very class that Gymnasium or Stable-Baselines3 offers under that name."""
+    sb3 = (sys.modules.get(f"stable_baselines3.common.{name}") for name in ("vec_env", "monitor"))
+    homes, name = (gymnasium.wrappers, gymnasium.wrappers.vector, gymnasium.vector, *sb3), type(env).__name__
+    return name if any(home and vars(home).get(name) is type(env) for home in homes) else ""
 
 
 def _inner(env: Any) -> Any:
@@ -77,11 +90,13 @@ def time_limit(env: Any) -> int | None:
 
 def read_wrappers(env: Any) -> Wrappers:
     """The wrappers of any kind of environment; none for a task or its name."""
-    seen = [each for each in changing_wrappers(env) if _name(each) not in _UNSEEN_BY_A_POLICY]
-    found = [(each, _layer(each)) for each in reversed(seen) if not isinstance(each, VectorRewardWrapper)]
-    played = None
+    changing = [each for each in changing_wrappers(env) if _name(each) not in _UNSEEN_BY_A_POLICY]
+    for doubt in _doubts(env):
+        warnings.warn(doubt, InputWarning, stacklevel=3)
+    found = [(each, _layer(each)) for each in reversed(changing) if not isinstance(each, VectorRewardWrapper)]
+    stepped = None
     if any(layer is None and isinstance(each, gymnasium.Env) for each, layer in found):
-        played = next(each for each in _chain(env) if isinstance(each, gymnasium.Env))
+        stepped = next(each for each in _chain(env) if isinstance(each, gymnasium.Env))
         found = [(each, layer) for each, layer in found if not isinstance(each, gymnasium.Env)]
     for each, layer in found:
         if layer is None:
@@ -89,7 +104,27 @@ def read_wrappers(env: Any) -> Wrappers:
                 f"the vector wrapper {type(each).__name__} cannot be applied to other episodes: give a single "
                 "environment in wrappers that do the same, or do its work in a function around the policy"
             )
-    return Wrappers(played, tuple(layer for _, layer in found if layer))
+    return Wrappers(stepped, tuple(layer for _, layer in found if layer))
+
+
+def _doubts(env: Any) -> Iterator[str]:
+    """Why a policy may not meet the task in these wrappers as it did in training."""
+    chain = _chain(env)
+    for each in chain:
+        if getattr(vars(each).get("obs_rms"), "count", 2) < 2:
+            yield (
+                f"{type(each).__name__} has no statistics yet, so the policy does not get the observations that it "
+                "was trained on: save the wrapper's obs_rms after training, and set it on this one"
+            )
+    if hasattr(base := _inner(chain[-1]) if chain else env, "remotes"):
+        # Asking for more than a text could end a worker, since not every wrapper can be pickled.
+        text = "<any<Env" if base.closed or base.waiting else base.env_method("__str__", indices=0)[0]
+        names = re.findall(r"<(\w+)", text.partition("<Env")[0])
+        if names := [name for name in names if name not in {*_WATCHING, *_UNSEEN_BY_A_POLICY, "TimeLimit"}]:
+            yield (
+                f"the model is scored without {', '.join(names)} wrappers inside its {type(base).__name__}, which are "
+                "in other processes: evaluate it on one environment in the same wrappers"
+            )
 
 
 def _layer(wrapper: Any) -> Layer | None:

@@ -1,20 +1,21 @@
-"""Who takes part: shipped controllers, settings files, actors, a user's code and SB3 models, all as policies."""
+"""A method, which is one row of a ranking, from a spec or from Python policies. Each kind of spec has one loader."""
 
 import copy
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from baselines import registry
-from baselines.controller import Controller
+from baselines.anchors import BEST_CLASSICAL, anchor_controller
 from baselines.learned.actor import Actor
 from baselines.loading import factory, zoo
 from baselines.loading.sb3_model import load_model
-from baselines.loading.user_code import instance
+from baselines.loading.spec import Spec, parse
 from baselines.settings_file import SettingsFile
 from fbc_envs.env import Env
 from fbc_envs.errors import InputError
+from fbc_envs.policies.contract import Factory, is_factory, is_model
 from fbc_envs.policies.trained import as_trained
 from fbc_envs.policies.wrappers import Wrappers, read_wrappers
 from fbc_envs.registry import make_task
@@ -24,107 +25,102 @@ from leaderboards.scoring.records import Kind
 
 
 @dataclass(frozen=True)
-class Contender:
+class Method:
+    """A controller, or a learner's policies of several training seeds, with what a record says of it."""
+
     name: str
     kind: Kind
     policies: Callable[[], Sequence[Any]]
-    """Makes one policy per run. It is called inside the guard that keeps a user's failure from ending the bench."""
+    """Gives a policy per training seed. It may run a user's code, so it belongs inside the guard around the run."""
     settings: dict[str, Any] = field(default_factory=dict)
     steps_spent: int | None = None
+    """Environment steps that went into tuning or training one policy, if known."""
     training_seeds: list[int] = field(default_factory=list)
     curves: list[dict[str, Any]] = field(default_factory=list)
+    cpu_seconds: float | None = None
+    """The time that went into tuning or training one policy, if known."""
 
 
-def shipped(name: str, task: Task, root: Path = registry.SHIPPED) -> Contender:
+def method(given: Any, task: Task, name: str | None = None) -> Method:
+    """The method for a spec, a policy, or a list of either with one for each training seed."""
+    if isinstance(given, list | tuple):
+        if not given:
+            raise InputError(f"{name or 'a method'} has no policy for {task.id}")
+        made = _joined([method(each, task) for each in given])
+    elif isinstance(given, str | Path | Spec):
+        spec = given if isinstance(given, Spec) else parse(given, [task.reference])
+        made = _LOADERS[spec.kind](spec, task)
+    else:
+        made = _python(getattr(given, "__name__", type(given).__name__), given, task)
+    return replace(made, name=name or made.name)
+
+
+def shipped(name: str, task: Task, root: Path = registry.SHIPPED) -> Method:
     """A controller by name, with the settings or the actors under `root`."""
     if name in registry.LEARNERS:
-        return _learned(name, "learned", list(factory.shipped_actors(name, task, root).values()))
-    controller, tuned = registry.shipped_controller(name, task, root), registry.shipped_settings(name, task, root)
-    kind: Kind = "predictive" if name == "mpc" else "classical"
-    return Contender(name, kind, lambda: [controller], controller.settings, tuned.steps if tuned else 0)
+        actors = factory.shipped_actors(name, task, root).values()
+        return replace(_joined([_python(name, actor, task) for actor in actors]), kind="learned")
+    if name == BEST_CLASSICAL:
+        made = anchor_controller(task)
+        return Method(name, made.kind, lambda: [made], made.settings)
+    made, tuned = registry.shipped_controller(name, task, root), registry.shipped_settings(name, task, root)
+    steps, seconds = (tuned.steps, tuned.study.get("cpu_seconds")) if tuned else (0, None)
+    return Method(name, made.kind, lambda: [made], made.settings, steps, cpu_seconds=seconds)
 
 
-def _learned(name: str, kind: Kind, actors: Sequence[Actor]) -> Contender:
-    first = actors[0]
-    return Contender(
-        name,
-        kind,
-        lambda: actors,
-        {**first.hyper, "wiring": first.wrapper.wiring.stored()},
-        first.steps_spent,
-        [actor.seed for actor in actors if actor.seed is not None],
-        [actor.curve for actor in actors if actor.curve],
+def takes_wrapper(spec: Spec) -> bool:
+    """Whether it may have been trained in wrappers. A `Controller` works on the task's own signals."""
+    return spec.is_model or (spec.kind == "code" and not getattr(load_object(spec.text), "own_signals", False))
+
+
+def _joined(seeds: Sequence[Method]) -> Method:
+    seconds = [each.cpu_seconds for each in seeds if each.cpu_seconds is not None]
+    return replace(
+        seeds[0],
+        policies=lambda: [policy for each in seeds for policy in each.policies()],
+        training_seeds=[seed for each in seeds for seed in each.training_seeds],
+        curves=[curve for each in seeds for curve in each.curves],
+        cpu_seconds=sum(seconds) / len(seconds) if seconds else None,
     )
 
 
-def is_model(spec: str) -> bool:
-    """Whether `spec` names a model of Stable-Baselines3: a zip, or a log folder of RL Zoo, but not a mere namesake."""
-    return spec.lower().endswith(".zip") or zoo.is_run(Path(spec))
+def _python(name: str, policy: Any, task: Task) -> Method:
+    if isinstance(policy, Actor):
+        seeds, curves = [] if policy.seed is None else [policy.seed], [policy.curve] if policy.curve else []
+        settings = {**policy.hyper, "wiring": policy.wrapper.wiring.stored()}
+        return Method(name, "user", lambda: [policy], settings, policy.steps_spent, seeds, curves)
+    if is_factory(policy):  # It is made for this task, and so is not told of a variant's faults.
+        return Method(name, "user", lambda: [as_trained(policy, task, Wrappers())])
+    return Method(name, "user", lambda: [policy], steps_spent=int(policy.num_timesteps) if is_model(policy) else None)
 
 
-def is_file(spec: str) -> bool:
-    """Whether `spec` names a user's file rather than a shipped controller."""
-    return is_code(spec) or is_model(spec) or Path(spec).suffix.lower() in (".json", ".npz")
+def _code(spec: Spec, task: Task, settings: dict[str, float] | None = None) -> Method:
+    def policies() -> list[Any]:
+        found = load_object(spec.text)  # Loading it again makes its folder the one whose siblings are imported.
+        made = Factory(found, settings or {}, restored=True) if is_factory(found) else found
+        return [as_trained(made, task, wrappers)]
+
+    load_object(spec.text)
+    wrappers = _wrappers(spec.wrapper and load_object(spec.wrapper), task)
+    return Method(spec.text, "user", policies)
 
 
-def made_for(spec: str) -> str | None:
-    """The id of the one task that a settings file, an actor or a log folder is for."""
-    suffix = Path(spec).suffix.lower()
-    if zoo.is_run(Path(spec)):
-        return zoo.read_run(Path(spec)).task
-    return SettingsFile.read(spec).task if suffix == ".json" else Actor.task_of(spec) if suffix == ".npz" else None
-
-
-def contender(
-    spec: str, task: Task, trusted: Sequence[str] = (), normalization: Path | None = None, wrapper: str | None = None
-) -> Contender:
-    """A contender from a name, a settings file, an actor, `file.py:Name` or an SB3 model. The last two run code.
-
-    Settings for a user's class load only if that class is among `trusted`, the code that the user named. `wrapper`
-    names a function that puts an environment into the wrappers in which the code or the model was trained.
-    """
-    suffix = Path(spec).suffix.lower()
-    if normalization and not is_model(spec):
-        raise InputError(f"--normalization is for an SB3 model, which {spec} is not")
-    if wrapper and not takes_wrapper(spec, task):
-        raise InputError(f"--wrapper is for an SB3 model or a policy in FILE.py:NAME that is no Controller, not {spec}")
-    if spec == task.reference or not is_file(spec):
-        return shipped(spec, task)
-    if is_code(spec):
-        load_object(spec)
-        wrappers = _wrappers(wrapper and load_object(wrapper), task)
-        # Loading it again makes its folder the one whose siblings are imported.
-        return Contender(spec, "user", lambda: [as_trained(instance(load_object(spec), task), task, wrappers)])
-    if suffix == ".npz":
-        return _learned(spec, "user", [Actor.load(spec, task)])
-    if is_model(spec):
-        return _model(spec, task, normalization, wrapper and load_object(wrapper))
-    stored = SettingsFile.read(spec)
+def _settings(spec: Spec, task: Task) -> Method:
+    stored = SettingsFile.read(spec.text)
     if not is_code(stored.controller) or stored.controller == task.reference:
-        controller = factory.make(spec, task)
-        return Contender(spec, "user", lambda: [controller], dict(stored.settings), stored.steps)
-    named = [each for each in trusted if is_code(each) and Path(each).name == Path(stored.controller).name]
-    if not named:
-        raise InputError(f"{spec} holds settings for code; to run that code, add --policy {stored.controller}")
-    settings = dict(factory.read_settings(spec, task).settings)
-    return Contender(spec, "user", lambda: [instance(load_object(named[0]), task, **settings)], settings, stored.steps)
+        made = _python(spec.text, factory.make(spec.text, task), task)
+    elif named := [each for each in spec.trusted if Path(each).name == Path(stored.controller).name]:
+        made = _code(Spec(named[0], "code"), task, dict(factory.read_settings(spec.text, task).settings))
+    else:
+        raise InputError(f"{spec.text} holds settings for code; to run that code, add --policy {stored.controller}")
+    return replace(made, name=spec.text, settings=dict(stored.settings), steps_spent=stored.steps)
 
 
-def takes_wrapper(spec: str, task: Task) -> bool:
-    """Whether it may have been trained in wrappers. A `Controller` works on the task's own signals."""
-    if spec == task.reference or not is_code(spec):
-        return is_model(spec)
-    found = load_object(spec)
-    return not issubclass(found if isinstance(found, type) else type(found), Controller)
-
-
-def _model(spec: str, task: Task, normalization: Path | None, wrap: Any) -> Contender:
-    path = Path(spec)
-    if zoo.is_run(path):
-        run = zoo.read_run(path)
-        path, normalization, wrap = run.model, normalization or run.normalization, wrap or run.wrap()
-    trained = load_model(path, task, normalization, _wrappers(wrap, task))
-    return Contender(spec, "user", lambda: [trained], steps_spent=int(trained.policy.num_timesteps))
+def _model(spec: Spec, task: Task, run: zoo.Run | None = None) -> Method:
+    wrap = load_object(spec.wrapper) if spec.wrapper else run and run.wrap()
+    path, normalization = (run.model, run.normalization) if run else (Path(spec.text), None)
+    trained = load_model(path, task, spec.normalization or normalization, _wrappers(wrap, task))
+    return Method(spec.text, "user", lambda: [trained], steps_spent=int(trained.policy.num_timesteps))
 
 
 def _wrappers(wrap: Any, task: Task) -> Wrappers:
@@ -137,3 +133,20 @@ def _wrappers(wrap: Any, task: Task) -> Wrappers:
     except InputError:
         raise InputError(f"a wrapper returns the environment that it is given, wrapped, not {wrapped!r}") from None
     return read_wrappers(wrapped)
+
+
+_LOADERS: dict[str, Callable[[Spec, Task], Method]] = {
+    "name": lambda spec, task: shipped(spec.text, task),
+    "settings": _settings,
+    "actor": lambda spec, task: _python(spec.text, Actor.load(spec.text, task), task),
+    "code": _code,
+    "model": _model,
+    "zoo": lambda spec, task: _model(spec, task, zoo.read_run(Path(spec.text))),
+}
+
+Contender = Method
+
+
+def contender(spec: str, task: Task, trusted: Any = (), normalization: Any = None, wrapper: Any = None) -> Method:
+    """The old name of `single`."""
+    return method(replace(parse(spec, [task.reference]), normalization=normalization, wrapper=wrapper), task)

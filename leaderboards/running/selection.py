@@ -1,77 +1,100 @@
-"""Which contenders run on which task, from what the user named."""
+"""Which methods run on which task, from what the user named."""
 
-import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
+from baselines.anchors import BEST_CLASSICAL, anchor
+from baselines.learned.actor import Actor
+from baselines.loading import zoo
+from baselines.loading.spec import Spec, is_shipped, parse
 from baselines.registry import controllers
+from baselines.settings_file import SettingsFile
 from fbc_envs.errors import InputError, nearest
 from fbc_envs.policies.trained import SpaceError
 from fbc_envs.task import Task
-from leaderboards.running.methods import Contender, contender, is_file, is_model, made_for, takes_wrapper
+from leaderboards.running.methods import Method, method, takes_wrapper
+
+__all__ = ["Entry", "Selection", "by_plant", "entries", "is_shipped", "select", "single"]
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Entry:
-    """Who runs on one task, by name, so that another process can make them."""
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The rows to run on one task. If they are given as specs, another process can load them."""
 
     task: Task
-    specs: Sequence[str]
-    trusted: Sequence[str]
-    normalization: Mapping[str, Path]
-    wrapper: str | None = None
+    rows: Mapping[str, Any]
+    """By name, what `method` takes: a spec, a policy, or a list with one for each training seed."""
 
-    def contender(self, spec: str) -> Contender:
-        wrapper = self.wrapper if self.wrapper and takes_wrapper(spec, self.task) else None
-        return contender(spec, self.task, self.trusted, self.normalization.get(spec), wrapper)
+    def methods(self) -> list[Method]:
+        """Each row, loaded."""
+        return [method(given, self.task, name) for name, given in self.rows.items()]
 
-    def contenders(self) -> list[Contender]:
-        return _with_short_names([self.contender(spec) for spec in self.specs])
+    contenders = methods
+
+    @property
+    def specs(self) -> list[str]:
+        return list(self.rows)
 
 
-def entries(
+def select(
     tasks: Sequence[Task],
     chosen: Sequence[str],
-    policies: Sequence[str],
+    policies: Sequence[str | tuple[str, Sequence[str]]],
     normalizations: Sequence[Path] = (),
     wrapper: str | None = None,
-) -> list[Entry]:
+) -> list[Selection]:
     """For each task: the reference, the `chosen` controllers (by default all that ship) and the user's `policies`.
 
-    A controller or file runs on those tasks that it fits, and a task that nothing named fits is left out.
+    A policy is a spec, or a row's name with the specs of its training seeds. Each runs on the tasks that it fits, and a
+    task that nothing named fits is left out.
     """
-    for spec in policies:
-        if not is_file(spec):
+    named = {each[0]: list(each[1]) for each in policies if not isinstance(each, str)}
+    plain = [each for each in policies if isinstance(each, str)]
+    own = [text for each in policies for text in ([each] if isinstance(each, str) else each[1])]
+    specs = _parsed([*chosen, *own], tasks, normalizations, wrapper)
+    for text in own:
+        if specs[text].kind == "name" and text not in (task.reference for task in tasks if ":" in task.reference):
             raise InputError(
                 "a policy is FILE.py:NAME, an actor (.npz), an SB3 model (.zip) or the folder of one run of RL Zoo, "
-                f"such as logs/ppo/fbc-BoilerServo-v0_1, not {spec!r}"
+                f"such as logs/ppo/fbc-BoilerServo-v0_1, not {text!r}"
+                + (f"; write --controller {text} for the shipped row, or ./{text} for a folder" * is_shipped(text))
             )
-    named = list(dict.fromkeys([*chosen, *policies]))
-    models = [spec for spec in named if is_model(spec)]
-    if normalizations and len(normalizations) != len(models):
-        raise InputError(f"give one normalisation file per SB3 model, in their order: there are {len(models)} models")
-    normalization = dict(zip(models, normalizations, strict=False))
-    shipped = {task.id: controllers(task) for task in tasks}
-    if wrapper and not any(takes_wrapper(spec, tasks[0]) for spec in named):
-        raise InputError("--wrapper needs an SB3 model, or a policy in FILE.py:NAME that is no Controller")
-    blank = [Entry(task, (), named, normalization, wrapper) for task in tasks]
-    fitting = {spec: _tasks_that_take(spec, blank, _tasks_for(spec, shipped)) for spec in named}
+    fitting = {text: _tasks_for(spec, tasks) for text, spec in specs.items()}
+    for name, texts in named.items():
+        counts = {task.id: count for task in tasks if (count := sum(task in fitting[text] for text in texts))}
+        if len(set(counts.values())) > 1:
+            listed = ", ".join(f"{count} for {task_id}" for task_id, count in counts.items())
+            raise InputError(f"the seeds of {name} cover different tasks: it has {listed}")
     found = []
-    for task, entry in zip(tasks, blank, strict=True):
-        specs = [spec for spec in named if task.id in fitting[spec]]
-        if specs or not named:
-            specs = list(dict.fromkeys([task.reference, *(() if chosen else shipped[task.id]), *specs]))
-            found.append(dataclasses.replace(entry, specs=specs))
+    for task in tasks:
+        texts = [text for text in (*chosen, *plain) if task in fitting[text]]
+        seeds = {name: [specs[text] for text in each if task in fitting[text]] for name, each in named.items()}
+        if texts or any(seeds.values()) or not specs:
+            texts = list(dict.fromkeys([task.reference, *(() if chosen else controllers(task)), *texts]))
+            rows: dict[str, Any] = {_short(text, texts): specs.get(text, Spec(text, "name")) for text in texts}
+            if taken := [name for name in seeds if name in rows or is_shipped(name)]:
+                raise InputError(f"the name {taken[0]} is another row's: choose a new one")
+            found.append(Selection(task, rows | {name: each for name, each in seeds.items() if each}))
     return found
 
 
-def by_plant(field: Sequence[Entry], ended: Sequence[Entry]) -> Iterator[Entry]:
-    """The entries for jobs as they come free, while the caller adds to `ended`.
+def single(text: str, task: Task, normalizations: Sequence[Path] = (), wrapper: str | None = None) -> Method:
+    """The method for a command that runs just one."""
+    return method(_parsed([text], [task], normalizations, wrapper)[text], task)
+
+
+Entry, entries = Selection, select
+
+
+def by_plant(field: Sequence[Selection], ended: Sequence[Selection]) -> Iterator[Selection]:
+    """The selections for jobs as they come free, while the caller adds to `ended`.
 
     A plant's tasks share much compiled code, so a job keeps to its plant, or else takes one that no other job has.
     The last tasks are the slowest, so they go first, and the jobs end together.
     """
-    waiting, given = list(reversed(field)), list[Entry]()
+    waiting, given = list(reversed(field)), list[Selection]()
     while waiting:
         busy = {entry.task.plant_class for entry in given if entry not in ended}
         last = ended[-1].task.plant_class if ended else None
@@ -80,36 +103,57 @@ def by_plant(field: Sequence[Entry], ended: Sequence[Entry]) -> Iterator[Entry]:
         yield given[-1]
 
 
-def _tasks_that_take(spec: str, blank: Sequence[Entry], candidates: list[str]) -> list[str]:
+def _parsed(
+    texts: Sequence[str], tasks: Sequence[Task], normalizations: Sequence[Path], wrapper: str | None
+) -> dict[str, Spec]:
+    """Each spec, with the options that apply to it."""
+    specs = {text: parse(text, [task.reference for task in tasks]) for text in texts}
+    models = [text for text, spec in specs.items() if spec.is_model]
+    if normalizations and len(normalizations) != len(models):
+        raise InputError(f"give --normalization once for each SB3 model, in their order: there are {len(models)}")
+    wrapped = [text for text, spec in specs.items() if wrapper and takes_wrapper(spec)]
+    if wrapper and not wrapped:
+        raise InputError("--wrapper is for an SB3 model, or a policy in FILE.py:NAME that is no Controller")
+    files = dict(zip(models, normalizations, strict=False))
+    trusted = tuple(text for text, spec in specs.items() if spec.kind == "code")
+    return {
+        text: replace(
+            spec, normalization=files.get(text), wrapper=wrapper if text in wrapped else None, trusted=trusted
+        )
+        for text, spec in specs.items()
+    }
+
+
+def _tasks_for(spec: Spec, tasks: Sequence[Task]) -> list[Task]:
     """A file is tried, so that a bad one is refused before anything runs. A model needs a task with its spaces."""
+    if spec.kind == "name":
+        names = {task: [*controllers(task), "hold", *[BEST_CLASSICAL] * bool(anchor(task))] for task in tasks}
+        if not (fitting := [task for task in tasks if spec.text in names[task]]):
+            raise nearest("controller", spec.text, [name for each in names.values() for name in each])
+        return fitting
+    only = _MADE_FOR[spec.kind](spec.text) if spec.kind in _MADE_FOR else None
+    if not (candidates := [task for task in tasks if only in (None, task.id)]):
+        raise InputError(f"{spec.text} is for {only}, which is not among the chosen tasks")
     misfits = {}
-    for entry in blank:
+    for task in candidates:
         try:
-            if is_file(spec) and entry.task.id in candidates:
-                entry.contender(spec)
+            method(spec, task)
         except SpaceError as error:
-            misfits[entry.task.id] = error
+            misfits[task] = error
     if len(misfits) == len(candidates):
-        raise InputError(f"{spec}: {misfits[candidates[0]]}")
+        raise InputError(f"{spec.text}: {misfits[candidates[0]]}")
     return [task for task in candidates if task not in misfits]
 
 
-def _tasks_for(spec: str, shipped: dict[str, list[str]]) -> list[str]:
-    if is_file(spec) and not any(spec in names for names in shipped.values()):
-        only = made_for(spec)
-        if only is not None and only not in shipped:
-            raise InputError(f"{spec} is for {only}, which is not among the chosen tasks")
-        return [only] if only else list(shipped)
-    fitting = [task for task, names in shipped.items() if spec in names or spec == "hold"]
-    if not fitting:
-        raise nearest("controller", spec, [*(name for names in shipped.values() for name in names), "hold"])
-    return fitting
+_MADE_FOR: dict[str, Callable[[str], str]] = {
+    "settings": lambda path: SettingsFile.read(path).task,
+    "actor": Actor.task_of,
+    "zoo": lambda path: zoo.read_run(Path(path)).task,
+}
+"""For the kinds that are made for one task, what reads its id."""
 
 
-def _with_short_names(made: list[Contender]) -> list[Contender]:
-    """Drop the folders from a file's name, unless two would then be called the same."""
-    short = [Path(each.name).name for each in made]
-    return [
-        dataclasses.replace(each, name=name) if short.count(name) == 1 else each
-        for each, name in zip(made, short, strict=True)
-    ]
+def _short(text: str, all_texts: Sequence[str]) -> str:
+    """A file's name without its folders, unless another row could then be called the same."""
+    name = Path(text).name
+    return text if is_shipped(name) or not name or [Path(each).name for each in all_texts].count(name) > 1 else name

@@ -1,6 +1,7 @@
 """A model's cost in the ranking is that of a plain loop in the wrappers that it was trained in."""
 
 import collections
+import sys
 import warnings
 from pathlib import Path
 
@@ -13,13 +14,14 @@ pytest.importorskip("sb3_contrib")
 import sb3_contrib as contrib
 import yaml
 from stable_baselines3 import A2C, PPO, SAC, TD3
-from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
 
 import baselines
 import fbc_envs
 from baselines.loading import zoo
 from fbc_envs.sb3 import make_vec_env
-from leaderboards.running.methods import contender
+from leaderboards.running.selection import single
 
 TASK, EPISODES = "fbc/BoilerServo-v0", 2
 SHORT = fbc_envs.make_task(TASK, split="test", steps=25)
@@ -81,7 +83,7 @@ def looped(model, venv):
 
 
 def cost_of(spec="model.zip", normalization=None, wrapper=None):
-    (policy,) = contender(spec, SHORT, (), normalization and Path(normalization), wrapper).policies()
+    (policy,) = single(spec, SHORT, [Path(normalization)] if normalization else (), wrapper).policies()
     return fbc_envs.evaluate(policy, SHORT, episodes=EPISODES).cost
 
 
@@ -118,6 +120,26 @@ def test_gymnasiums_frame_stack_is_recognised_and_the_guess_at_its_padding_said(
     model, judging = trained(wrap=lambda env: gym.wrappers.FrameStackObservation(env, 3))
     with pytest.warns(fbc_envs.InputWarning, match="FrameStackObservation"):
         assert cost_of() == pytest.approx(looped(model, judging(steps=25)), rel=1e-5)
+
+
+def test_a_stack_that_either_library_may_have_made_is_not_guessed_in_silence():
+    env = gym.make("fbc/IncineratorLinear-v0")
+    model = PPO("MlpPolicy", gym.wrappers.FlattenObservation(gym.wrappers.FrameStackObservation(env, 2)))
+    model.env = None
+    with pytest.warns(fbc_envs.InputWarning, match="taken to be stacked by VecFrameStack"):
+        fbc_envs.evaluate(model, env, episodes=1, max_episode_steps=2)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="a spawned worker would import torch")
+@pytest.mark.parametrize("wrap", [Monitor, lambda env: gym.wrappers.TransformObservation(env, np.negative, None)])
+def test_wrappers_in_other_processes_are_named(wrap):
+    venv = SubprocVecEnv([lambda: wrap(gym.make(TASK))], "fork")
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        fbc_envs.evaluate(PPO("MlpPolicy", venv), SHORT, episodes=1)
+    venv.close()
+    assert any("without TransformObservation" in str(each.message) for each in said) is (wrap is not Monitor)
+    assert len(said) == (wrap is not Monitor)
 
 
 @pytest.mark.parametrize("algorithm", [PPO, SAC])
@@ -180,6 +202,16 @@ def test_other_spaces_are_refused_until_the_wrapper_is_named(fbc):
     assert cost_of(wrapper="mine.py:wrap") == pytest.approx(looped(model, judging(steps=25)), rel=1e-5)
     ran = fbc("run", "BoilerServo", "model.zip", "--wrapper", "mine.py:wrap", "--split", "test", "--json").json
     assert ran["cost"] == pytest.approx(looped(model, judging())[0], rel=1e-5)
+
+
+def test_an_empty_mapping_switches_a_folders_normalisation_on_and_none_at_all_is_checked():
+    run = zoo_folder({"normalize": {}})
+    model, judging = trained(normalize={}, name=str(run))
+    (run / "vecnormalize.pkl").write_bytes(Path(f"{run}.pkl").read_bytes())
+    assert cost_of(str(run.parent)) == pytest.approx(looped(model, judging(steps=25)), rel=1e-5)
+    (run / "config.yml").write_text("normalize: false")
+    with pytest.raises(ValueError, match="trained under VecNormalize"):
+        cost_of(str(run.parent))
 
 
 def test_code_in_a_folders_yaml_is_not_run():

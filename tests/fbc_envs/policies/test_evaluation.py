@@ -39,6 +39,7 @@ class Bare:
     "policy",
     [
         Bare(),
+        Bare,
         lambda seen: [0.1],
         lambda seen: np.full((len(seen), 1), 0.1),
         lambda seen: 0.1 + 0 * seen[:, :1].astype(float),
@@ -60,7 +61,6 @@ def test_neighbouring_seeds_share_no_episode():
         (lambda seen: np.nan, {}, "NaN"),
         (lambda seen: np.zeros((2, 2)), {}, "shape"),
         ("pid", {}, "predict method"),
-        (Bare, {}, "an instance"),
         (Bare(), {"episodes": 0}, "episodes must be"),
         (Bare(), {"episodes": 10**9}, "episodes must be"),
         (Bare(), {"seed": -1}, "seed must be"),

@@ -1,4 +1,10 @@
+import argparse
+import collections
 import functools
+import io
+import pickle
+import queue
+import random
 import sys
 import threading
 import tracemalloc
@@ -15,6 +21,7 @@ import fbc_envs
 from fbc_envs.policies import evaluation
 
 TASK, SHORT = "fbc/BoilerServo-v0", {"split": "validation", "steps": 60}
+pytestmark = pytest.mark.filterwarnings("error::fbc_envs.InputWarning")
 
 
 def looped(make_policy, env=None, episodes=3):
@@ -104,8 +111,14 @@ in_a_batch = Batched()
 
 def in_a_helper(seen):
     return in_a_global(seen)
+
+cached = functools.cache(make)
+
+def in_a_cache(seen):
+    return cached()(seen)
 """
 PLACES = ["a_global", "a_closure", "a_default", "an_attribute", "a_partial", "a_class", "slots", "a_batch", "a_helper"]
+PLACES += ["a_cache"]
 
 
 @pytest.mark.parametrize("place", PLACES)
@@ -122,10 +135,113 @@ def test_an_object_that_cannot_be_copied_is_left_as_it_was():
     assert evaluated(policy) == looped(PI) and policy.integral == 0
 
 
-def test_a_mere_log_is_kept_with_each_step_once():
-    log = []
-    evaluated(lambda seen: log.append(seen) or 0.0)
-    assert len(log) == 3 * 60
+class Attributes(dict):
+    pass
+
+
+@pytest.mark.parametrize("holder", [argparse.Namespace, Attributes, collections.UserDict, types.SimpleNamespace])
+def test_memory_in_a_plain_holder_is_restored(holder):
+    (memory := holder()).law = PI()
+    assert evaluated(lambda seen: memory.law(seen)) == looped(PI)
+
+
+def test_memory_in_a_queue_is_restored():
+    errors = queue.Queue()
+    assert evaluated(lambda seen: errors.put(seen[2]) or 0.1 * seen[2] + 0.01 * sum(errors.queue)) == looped(PI)
+
+
+class Latch:
+    first = None
+
+    def __call__(self, seen):
+        self.first = float(seen[0]) if self.first is None else self.first
+        return np.float32([0.3 * self.first + 0.1 * seen[2]])
+
+
+class LatchWithReset(Latch):
+    def __init__(self):
+        self.log = []
+
+    def reset(self):
+        self.first = None
+
+    def __call__(self, seen):
+        self.log.append(seen)
+        return super().__call__(seen)
+
+
+@pytest.mark.parametrize("policy", [Latch(), LatchWithReset(), Latch, lambda: Latch(), lambda task: Latch()])
+def test_a_latched_value_does_not_outlast_its_episode(policy):
+    kept = Latch()
+    assert evaluated(policy) == looped(Latch) != looped(lambda: kept).expected
+
+
+def test_a_policy_that_declares_its_memory_is_called_once_a_step_and_keeps_its_log():
+    def logging(seen):
+        return log.append(seen) or 0.0
+
+    policy, log, logging.stateless = LatchWithReset(), [], True
+    evaluated(policy), evaluated(logging)
+    assert len(policy.log) == len(log) == 3 * 60
+
+
+@pytest.mark.parametrize("batched", [False, True])
+def test_memory_that_cannot_be_restored_is_found_by_the_replay(batched):
+    tape = io.StringIO()
+
+    def policy(seen):
+        return tape.write(".") * 0.001 * tape.tell() + 0 * (seen[:, :1] if batched else seen[:1])
+
+    with pytest.warns(fbc_envs.InputWarning, match=r"may not be independent.*reset\(\)"):
+        evaluated(policy)
+
+
+def test_a_controller_with_state_on_self_starts_each_evaluation_alike():
+    class OnSelf(type(baselines.make("hold", TASK))):  # Its parent declares itself stateless.
+        def prepare(self):
+            self.law = PI()
+
+        def act(self, seen, memory):
+            return self.task.actions.physical(self.law(self.task.observations.scaled(seen)))
+
+    controller = OnSelf(TASK)
+    for _ in range(2):
+        assert evaluated(controller) == pytest.approx(looped(PI).expected, rel=1e-4)
+
+
+class Greedy:
+    def predict(self, seen, greedy=True, noise=None):
+        return 0.2 * seen[..., 2:3] + (0 if greedy and noise is None else 0.5)
+
+
+def integrating(seen, total):
+    total = (0 if total is None else total) + 0.01 * seen[..., 2:3]
+    return 0.1 * seen[..., 2:3] + total, total
+
+
+def test_predict_gets_no_argument_that_it_does_not_name():
+    assert evaluated(Greedy()) == looped(lambda: lambda seen: 0.2 * seen[2:3])
+
+
+@pytest.mark.parametrize(
+    "predict",
+    [
+        lambda seen, deterministic=False, state=None: integrating(seen * deterministic, state),
+        lambda seen, episode_start, state: integrating(seen, state),
+        lambda seen, *, state=None: integrating(seen, state),
+        lambda seen, **keywords: integrating(seen, keywords["state"]),
+        lambda seen, hidden, first: integrating(seen, hidden),
+        lambda seen, *others: integrating(seen, others[0]),
+    ],
+)
+def test_predict_gets_its_state_back(predict):
+    assert evaluated(types.SimpleNamespace(predict=predict)) == looped(PI)
+
+
+def test_a_state_under_another_name_is_handed_back_with_a_warning():
+    with pytest.warns(fbc_envs.InputWarning, match="'hidden' is given the state"):
+        cost = evaluated(types.SimpleNamespace(predict=lambda seen, hidden=None: integrating(seen, hidden)))
+    assert cost == looped(PI)
 
 
 def test_a_generator_is_started_afresh_by_reset_or_else_named():
@@ -145,13 +261,20 @@ def test_a_generator_is_started_afresh_by_reset_or_else_named():
     agent = Agent()
     assert evaluated(agent) == looped(PI)
     agent.reset()
-    with pytest.warns(fbc_envs.InputWarning, match="generator steps runs on"):
+    with pytest.warns(fbc_envs.InputWarning, match="may not be independent"):
         evaluated(agent.running.send)
 
 
 def test_a_random_policy_draws_anew_in_each_episode():
     rng, twin = np.random.default_rng(0), np.random.default_rng(0)
     assert evaluated(lambda seen: rng.uniform(-1, 1, 1)) == looped(lambda: lambda seen: twin.uniform(-1, 1, 1))
+
+
+@pytest.mark.parametrize(
+    "draw", [gym.spaces.Box(-1, 1).sample, random.random, random.Random().random, lambda: np.random.rand()]  # noqa: NPY002
+)
+def test_drawing_random_numbers_is_not_taken_for_memory(draw):
+    evaluated(lambda seen: draw())
 
 
 def for_one(seen):
@@ -184,16 +307,52 @@ def test_a_torch_module_acts_without_dropout_and_is_left_in_training():
     assert evaluated(module) == looped(lambda: lambda seen: weight @ seen + bias) and module[0].training
 
 
+def test_an_agent_of_cleanrl_is_told_how_to_hand_itself_over():
+    torch = pytest.importorskip("torch")
+
+    class Agent(torch.nn.Module):
+        def __init__(self, envs):
+            super().__init__()
+            self.actor_mean = torch.nn.Linear(*envs.single_observation_space.shape, 1)
+
+        def get_action_and_value(self, seen): ...
+
+    class Actor(Agent):
+        def forward(self, seen):
+            return self.actor_mean(seen), None
+
+    envs = gym.make_vec(TASK, 1)
+    for given in (Agent, Agent(envs), Actor, Actor(envs)):
+        with pytest.raises(fbc_envs.InputError, match="def act") as refusal:
+            evaluated(given)
+    scope = {"agent": Agent(envs), "torch": torch}
+    exec("def act" + str(refusal.value).partition("def act")[2], scope)
+    assert evaluated(scope["act"]) == pytest.approx(evaluated(scope["agent"].actor_mean), rel=1e-5)
+
+
+class Harder(gym.Wrapper):
+    def reset(self, *, seed=None, options=None):
+        self.dead_time = getattr(self, "dead_time", 20.0) + 10
+        return self.env.reset(seed=seed, options={"plant": {"dead_time": self.dead_time}})
+
+
 class Repeat(gym.Wrapper):
     def step(self, action):
         first, (*second, info) = self.env.step(action), self.env.step(action)
         return *second, {"cost": first[4]["cost"] + info["cost"]}
 
 
+def normalized(env):
+    env = wrappers.NormalizeObservation(env)
+    env.obs_rms.update(np.float32([[0.0] * 11, [1.0] * 11]))
+    return env
+
+
 WRAPPERS = {
     "rescaled": lambda env: wrappers.RescaleAction(env, np.float32(0), np.float32(1)),
     "stacked": lambda env: wrappers.FrameStackObservation(env, 3),
-    "learning its statistics": wrappers.NormalizeObservation,
+    "learning its statistics": normalized,
+    "with options of reset": Harder,
     "timed": wrappers.TimeAwareObservation,
     "residual": lambda env: baselines.residual(env, "pi", 0.5),
     "residual, stacked": lambda env: wrappers.FrameStackObservation(baselines.residual(env, "pi"), 2),
@@ -226,6 +385,23 @@ def test_a_policy_acts_through_the_wrappers_of_an_environment_that_is_left_alone
 def test_so_it_does_through_those_of_a_vector_environment(name, many):
     cost = fbc_envs.evaluate(mean_of, many(functools.partial(gym.make_vec, TASK, 2, **SHORT)), episodes=3).cost
     assert cost == looped(lambda: mean_of, WRAPPERS[name](gym.make(TASK, **SHORT)))
+
+
+@pytest.mark.parametrize(
+    "make", [lambda: wrappers.NormalizeObservation(gym.make(TASK)), lambda: vector.NormalizeObservation(gym.make_vec(TASK))]
+)
+def test_a_normalisation_without_statistics_is_named(make):
+    with pytest.warns(fbc_envs.InputWarning, match="NormalizeObservation has no statistics"):
+        fbc_envs.evaluate(mean_of, make(), episodes=1, max_episode_steps=2)
+
+
+def test_a_result_tells_its_episodes_from_those_that_were_cut_or_changed():
+    env = gym.make(TASK, **SHORT)
+    same = [fbc_envs.evaluate(mean_of, each, episodes=2) for each in (env, WRAPPERS["stacked"](env))]
+    others = [fbc_envs.evaluate(mean_of, each, episodes=2) for each in (Harder(env), WRAPPERS["limited"](env))]
+    others += [fbc_envs.evaluate(mean_of, env, "test", 2)]
+    assert {each.fingerprint for each in pickle.loads(pickle.dumps(same))} == {evaluation.fingerprint(env.task)}
+    assert len({each.fingerprint for each in (*same, *others)}) == 4
 
 
 def test_a_vector_wrapper_that_cannot_be_applied_is_refused():
@@ -291,7 +467,7 @@ def test_on_the_incinerator_the_flows_reverse_and_not_their_rates():
 def test_a_controller_passes_through_wrappers_unless_they_change_its_signals():
     pi, env = baselines.make("pi", TASK), gym.make(TASK, **SHORT)
     with pytest.warns(fbc_envs.InputWarning, match="task's own signals"):
-        cost = fbc_envs.evaluate(pi, wrappers.NormalizeObservation(env), episodes=3).cost
+        cost = fbc_envs.evaluate(pi, normalized(env), episodes=3).cost
     assert np.array_equal(cost, evaluated(pi))
     stuck = wrappers.TransformAction(env, lambda action: 0 * action, env.action_space)
     assert fbc_envs.evaluate(pi, stuck, episodes=3).cost == looped(lambda: lambda seen: [0.0])
