@@ -128,7 +128,7 @@ def _doubts(env: Any) -> Iterator[str]:
 
 
 def _layer(wrapper: Any) -> Layer | None:
-    if "as_layer" in vars(type(wrapper)):
+    if hasattr(type(wrapper), "as_layer"):
         return wrapper.as_layer()
     if _name(wrapper) == "VecNormalize":
         return Normalize(wrapper)

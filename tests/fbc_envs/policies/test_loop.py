@@ -271,7 +271,8 @@ def test_a_random_policy_draws_anew_in_each_episode():
 
 
 @pytest.mark.parametrize(
-    "draw", [gym.spaces.Box(-1, 1).sample, random.random, random.Random().random, lambda: np.random.rand()]  # noqa: NPY002
+    "draw",
+    [gym.spaces.Box(-1, 1).sample, random.random, random.Random().random, lambda: np.random.rand()],  # noqa: NPY002
 )
 def test_drawing_random_numbers_is_not_taken_for_memory(draw):
     evaluated(lambda seen: draw())
@@ -388,7 +389,8 @@ def test_so_it_does_through_those_of_a_vector_environment(name, many):
 
 
 @pytest.mark.parametrize(
-    "make", [lambda: wrappers.NormalizeObservation(gym.make(TASK)), lambda: vector.NormalizeObservation(gym.make_vec(TASK))]
+    "make",
+    [lambda: wrappers.NormalizeObservation(gym.make(TASK)), lambda: vector.NormalizeObservation(gym.make_vec(TASK))],
 )
 def test_a_normalisation_without_statistics_is_named(make):
     with pytest.warns(fbc_envs.InputWarning, match="NormalizeObservation has no statistics"):
