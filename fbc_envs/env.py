@@ -6,14 +6,15 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from fbc_envs.episodes import Episodes
+from fbc_envs.episodes import Episodes, State
 from fbc_envs.errors import InputError, whole_number
 from fbc_envs.registry import make_task
 from fbc_envs.rendering import METADATA
 from fbc_envs.runtime import engine
-from fbc_envs.runtime.batch import Observations, as_actions, spaces
+from fbc_envs.runtime.batch import Batch, Observations, as_actions
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
+from fbc_envs.vector import VectorEnv
 
 _FLOAT32 = np.dtype(np.float32)
 
@@ -32,11 +33,11 @@ class Env(Episodes, gymnasium.Env[Observations, NDArray[np.float32]]):
             raise _FrameskipError("Env.__init__() got an unexpected keyword argument 'frameskip'")
         self.render_mode = render_mode
         self._open(make_task(task, **arguments), 1, engine.REFUSE)
-        self.observation_space, self.action_space = spaces(self.task)
+        self.observation_space, self.action_space = self._spaces
 
-    def _play(self, task: Task, size: int) -> None:
-        super()._play(task, size)
-        self._shape = (len(task.actions),)
+    def _adopt(self, batch: Batch, length: int) -> None:
+        super()._adopt(batch, length)
+        self._shape = (len(batch.task.actions),)
         self._actions = np.zeros(self._batch.action_shape, np.float32)
         self._observations, self._values, self._flags = self._batch.outputs()
 
@@ -67,12 +68,27 @@ class Env(Episodes, gymnasium.Env[Observations, NDArray[np.float32]]):
         terminated = truncated = False
         if ended:
             if ended < 0:
-                raise batch.refusal(ended)
+                batch.explain(ended, values)
             terminated, truncated = self._flags[:, 0].tolist()
         if self._recorder:
             self._recorder.note(values)
         reward, *signals = values.ravel().tolist()
         return self._observations[0].copy(), reward, terminated, truncated, dict(zip(batch.info_keys, signals))  # noqa: B905
+
+    def set_state(self, state: State) -> Observations:
+        """Go back to a `state` from `get_state`, and give its observation. Another task's raises `InputError`."""
+        return self._restore(state)[0]
+
+    def true_parameters(self) -> dict[str, float]:
+        """The present parameters of the true plant, and the sizes of the task's faults, by name.
+
+        Units are those of `plant=` and `faults=`. A fault with the name of a parameter is called `fault_NAME`.
+        """
+        return {name: values.item() for name, values in self._batch.true_parameters().items()}
+
+    def branch(self, n: int, seed: int | None = None, *, shared: bool = False) -> VectorEnv:
+        """A vector environment of `n` copies of the present, each with a future of its own. See `VectorEnv.branch`."""
+        return VectorEnv.branching(self, n, seed, shared)
 
     def render(self) -> Any:
         """The episode so far as an RGB picture, with `render_mode="rgb_array"`."""

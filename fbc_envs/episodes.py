@@ -4,7 +4,7 @@ import dataclasses
 import secrets
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
@@ -40,12 +40,26 @@ class _Shortened(Batch):
         super().__init__(task, size, after_end)
         self._length = length
 
-    def step(self, actions: Any) -> tuple[Observations, Array, Flags, int]:
-        observations, values, flags, ended = super().step(actions)
+    def advance(self, actions: Any, observations: Observations, values: Array, flags: Flags) -> int:
+        ended = super().advance(actions, observations, values, flags)
         cut = (self.episodes["step"] >= self._length) & ~self.episodes["ended"]
         self.episodes["ended"] |= cut
         flags[engine.TRUNCATED] |= cut
-        return observations, values, flags, ended + int(np.count_nonzero(cut))
+        return ended + int(np.count_nonzero(cut))
+
+
+class State(NamedTuple):
+    """An environment at one moment, from `get_state`. Its fields are not public, and it is no stored format."""
+
+    task: str
+    episodes: Any
+    seeds: tuple[int, ...]
+    history: Array | None
+
+
+def _identity(task: Task) -> str:
+    """What two tasks share if a state of one is a state of the other."""
+    return f"{task!r} on {task.plant.parameters}"
 
 
 class Episodes:
@@ -60,10 +74,13 @@ class Episodes:
         self._left_off: Any = None
         """How far each member had come in its seed's episodes when the task was changed."""
         self._play(task, size)
+        self._spaces = spaces(task)
 
     def _play(self, task: Task, size: int) -> None:
         length = episode_length(task, self._limit)
-        batch = limited_batch(task, size, self._after_end, length)
+        self._adopt(limited_batch(task, size, self._after_end, length), length)
+
+    def _adopt(self, batch: Batch, length: int) -> None:
         self._recorder = recorder_for(self.render_mode, batch)
         self._batch, self.max_episode_steps = batch, length
 
@@ -102,10 +119,8 @@ class Episodes:
         for name, value in (options or {}).items():
             if name not in known:
                 warnings.warn(f"ignored: {nearest('option of reset', name, known)}", InputWarning, stacklevel=3)
-            elif name in RESET_OPTIONS:
-                now = self.task.arguments[name]
-                if value != now or (value is now and isinstance(now, Mapping)):  # It may have been edited in place.
-                    changes[name] = dict(value) if isinstance(value, Mapping) else value
+            elif name in RESET_OPTIONS and value != self.task.arguments[name]:
+                changes[name] = value
         return make_task(self.task, **changes)
 
     def _prepare(self, task: Task, seeds: Sequence[int | None]) -> None:
@@ -124,6 +139,31 @@ class Episodes:
             for i, seed in given.items():
                 self._member_seeds[i] = seed
             self._batch.seed(seeds)
+
+    def get_state(self) -> State:
+        """The exact state of every episode, for `set_state`. It can be pickled.
+
+        It holds the future too: after `set_state` the same disturbances, noise and episodes follow. A planner that
+        tries actions on it knows what will happen, so plan on a `branch`. Wrappers' states are not part of it.
+        """
+        self._batch.require_begun("get_state")
+        history = self._recorder.saved() if self._recorder else None
+        return State(_identity(self.task), self._batch.episodes.copy(), tuple(self._member_seeds), history)
+
+    def _restore(self, state: State) -> Observations:
+        batch = self._batch
+        if not isinstance(state, State):
+            raise InputError(f"set_state takes what get_state gave, not {state!r:.80}")
+        if state.task != _identity(self.task) or state.episodes.dtype != batch.episodes.dtype:
+            raise InputError(f"this state is from another task than {self.task!r}: {state.task:.200}")
+        if len(state.episodes) not in (1, batch.size):
+            raise InputError(f"a state of {len(state.episodes)} environments does not fit {batch.size}")
+        observations, values = batch.restore(state.episodes)
+        self._member_seeds, self._left_off = list(state.seeds) * (batch.size // len(state.seeds)), None
+        if self._recorder:
+            self._recorder.restore(state.history)
+            self._recorder.note(values)
+        return observations
 
     def _own_seed(self: Any) -> int:
         """The seed of a Gymnasium environment that was given none: `np_random_seed`, which thus replays it."""

@@ -39,6 +39,16 @@ class Recorder:
         """Keep the values of a reset or a step."""
         self._history[np.arange(self._batch.size), self._batch.episodes["step"]] = values[REPORTED:].T
 
+    def saved(self) -> Array:
+        """A copy of what has been kept, for `restore`."""
+        return self._history[:, : self._batch.episodes["step"].max() + 1].copy()
+
+    def restore(self, history: Array | None) -> None:
+        """Go back to what was `saved`; with `None`, the past is unknown."""
+        self._history[:] = np.nan
+        if history is not None:
+            self._history[:, : history.shape[1]] = history
+
     def frame(self, member: int) -> NDArray[np.uint8]:
         """One member's picture."""
         from PIL import Image, ImageDraw

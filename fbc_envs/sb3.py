@@ -15,7 +15,7 @@ from fbc_envs.policies.wrappers import changing_wrappers, copied, time_limit
 from fbc_envs.registry import make_task
 from fbc_envs.rendering import METADATA
 from fbc_envs.runtime import engine
-from fbc_envs.runtime.batch import MAX_SIZE, Observations, spaces
+from fbc_envs.runtime.batch import MAX_SIZE, Observations
 from fbc_envs.task import Task
 
 try:
@@ -74,7 +74,7 @@ class NativeVecEnv(Episodes, VecEnv):
         self._signals = signals
         self._actions: Any = None
         self._created = time.time()
-        super().__init__(self._batch.size, *spaces(task))
+        super().__init__(self._batch.size, *self._spaces)
 
     def reset(self) -> Observations:
         first, *others = self._options

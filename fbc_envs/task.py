@@ -1,20 +1,23 @@
 """What every task declares: what is drawn, observed, limited and charged."""
 
 import os
-from abc import ABC, abstractmethod
+import warnings
+from abc import ABCMeta, abstractmethod
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
-from fbc_envs.errors import InputError, nearest, whole_number
+from fbc_envs.errors import InputError, InputWarning, nearest, whole_number
 from fbc_envs.plants.plant import Plant
+from fbc_envs.runtime.devices import COST_PARTS
 from fbc_envs.runtime.faults import FAULTS, Ranges, applicable, checked, combined
 from fbc_envs.runtime.records import Array, Record
-from fbc_envs.runtime.signals import Panel, Signals
+from fbc_envs.runtime.signals import Panel, Signal, Signals
 
 SPLITS = ("train", "validation", "test", "shift")
 MAX_STEPS = 1_000_000
 PlantChoice = Mapping[str, Any] | str | os.PathLike[str] | None
+Redraw = Callable[[Record, Record], bool]
 
 
 class Outcome(NamedTuple):
@@ -42,11 +45,40 @@ class Kernels(NamedTuple):
     """Apply `episode.action` for one period, then read the instruments."""
     observe: Callable[[Record, Record], tuple[float, ...]]
     """The observations in physical units. It reads neither `episode.hidden` nor `episode.key`."""
-    report: Callable[[Record, Record], tuple[float, ...]]
-    """The true signals for `info`, in physical units."""
+    report: Callable[[Record, Record], tuple[float, ...]] | None = None
+    """The true signals for `info`, in physical units. Without it, `observe` serves."""
 
 
-class Task(ABC):
+def _own(value: Any) -> Any:
+    """A copy of a mapping or a list, which its owner may go on to change."""
+    if isinstance(value, Mapping):
+        return {name: _own(each) for name, each in value.items()}
+    return [_own(each) for each in value] if isinstance(value, list) else value
+
+
+def _as_json(sizes: Mapping[str, Any]) -> dict[str, Any] | None:
+    """Numbers and ranges as they come back from a stored file, so that the two compare equal."""
+    ranges = {name: list(size) if isinstance(size, tuple) else [size, size] for name, size in sizes.items()}
+    return {name: ends if ends[0] != ends[1] else ends[0] for name, ends in ranges.items()} or None
+
+
+class _Variant(NamedTuple):
+    """The `plant=` of `Task.variant`."""
+
+    choice: PlantChoice
+    parameters: Mapping[str, float]
+
+
+class _Sealed(ABCMeta):
+    """Marks a task as built once the `__init__` of its own class has returned."""
+
+    def __call__(cls, *arguments: Any, **keywords: Any) -> Any:
+        task = super().__call__(*arguments, **keywords)
+        task._built = True
+        return task
+
+
+class Task(metaclass=_Sealed):
     """A task on one split. Controllers may read all of it: it holds the nominal plant, never a drawn one."""
 
     id: ClassVar[str]
@@ -58,13 +90,16 @@ class Task(ABC):
     scenarios: ClassVar[tuple[str, ...]] = ()
     default_options: ClassVar[Mapping[str, Any]] = MappingProxyType({})
     """Further keywords that the task takes, such as `cost`."""
-    keywords: ClassVar[tuple[str, ...]] = ("faults", "steps")
+    keywords: ClassVar[tuple[str, ...]] = ("faults", "steps", "randomize")
     """Keywords without a default. They are in `arguments` only where given, and results with them are not standard."""
     can_trip: ClassVar[bool] = False
     episodes_per_thread: ClassVar[int | None] = None
     """For a heavy plant: how many episodes make a step long enough to pay for waking a thread."""
     optimum_label: ClassVar[str | None] = None
     """What `optimal_cost` gives, in a few words, if the task has one."""
+    unrandomized_setup: ClassVar[tuple[str, ...]] = ()
+    """Entries of `setup` that follow from the plant, but stay at the middle of the ranges of `randomize=`."""
+    _built = False
 
     period: float
     """Seconds per step."""
@@ -86,6 +121,14 @@ class Task(ABC):
     """The faults that every episode draws, each uniformly between two sizes."""
     movement_weight: float = 0.0
     """What `movement_cost` charges per second for an actuator that moves at one range per second."""
+    redraws: tuple[Redraw, ...] = ()
+    """For `branch`: a kernel of `(setup, episode)` for each coming event that an episode has drawn ahead.
+
+    It draws the event again from `episode.key`. If the result agrees with the past, as a time does that has not yet
+    come, it stores it and returns True. If not, it returns False, and is called again with another key.
+    """
+    fixed_future: str | None = None
+    """Why `branch` is refused, on a task whose future cannot be drawn anew."""
 
     def __init__(
         self, split: str = "train", scenario: str | None = None, plant: PlantChoice = None, **options: Any
@@ -101,17 +144,26 @@ class Task(ABC):
         # A task that has an option by the name of a keyword keeps it as its option.
         given = {name: options.pop(name, None) for name in self.keywords if name not in self.default_options}
         self.faults = checked(given.get("faults"))
-        """The sizes given as `faults=`. They come on top of `drawn_faults`."""
-        self._faults = given["faults"] = dict(self.faults) or None
+        """The sizes given as `faults=`, each a number or (low, high). They come on top of `drawn_faults`."""
+        self._faults = dict(self.faults)
+        choice, changes = plant if isinstance(plant, _Variant) else (plant, None)
+        self.plant = self.nominal_plant(choice)
+        ranges = given.get("randomize")
+        self.randomized = {} if ranges is None else self.plant.parameters.checked_ranges(ranges)
+        """The (low, high) of each parameter given as `randomize=`."""
+        if changes is not None:
+            self.plant = self.plant.changed(changes)
+        given |= {"faults": _as_json(self._faults), "randomize": _as_json(self.randomized)}
         if given.get("steps") is not None:
             given["steps"] = whole_number("steps", given["steps"], 1, MAX_STEPS)
         given = {name: value for name, value in given.items() if value is not None}
         self.split = split
         self.scenario = scenario
+        options = {name: _own(value) for name, value in options.items()}
         self.options = {**self.default_options, **options}
-        self.arguments: dict[str, Any] = {"split": split, "scenario": scenario, "plant": plant, **options, **given}
+        self.arguments: dict[str, Any] = {"split": split, "scenario": scenario, "plant": _own(choice), **options}
         """The keywords that make this task again."""
-        self.plant = self.nominal_plant(plant)
+        self.arguments |= given
         self.configure()
         self._refuse_idle_faults()
         self._as_published = not given or (list(given) == ["steps"] and given["steps"] == self.steps)
@@ -119,13 +171,24 @@ class Task(ABC):
             self.steps = given["steps"]
 
     def _refuse_idle_faults(self) -> None:
-        for name in self._faults or ():
+        for name in self._faults:
             if name not in self.applicable_faults:
                 where = f"{self.id} in the scenario {self.scenario!r}" if self.scenario else self.id
                 raise InputError(
                     f"the fault {name!r} cannot apply to {where}, which declares no {FAULTS[name].needs}; "
                     f"faults that apply: {', '.join(self.applicable_faults) or 'none'}"
                 )
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if self._built and not name.startswith("_") and hasattr(self, name):
+            warnings.warn(
+                f"setting {name!r} of a task that is already built may change nothing, and is lost when the task is "
+                f"made again: pass a keyword ({', '.join(('plant', *self.keywords, *self.default_options))}), or set "
+                "it in configure() of a subclass",
+                InputWarning,
+                stacklevel=2,
+            )
+        super().__setattr__(name, value)
 
     def __repr__(self) -> str:
         given = "".join(f", {name}={value!r}" for name, value in self.arguments.items() if value is not None)
@@ -145,12 +208,35 @@ class Task(ABC):
     def fault_ranges(self) -> Ranges:
         """Between which sizes an episode has each fault, given or drawn; empty where all devices are sound and free."""
         needed = self._faults or self.drawn_faults or self.movement_weight
-        return combined(self.drawn_faults, self._faults or {}) if needed else {}
+        return combined(self.drawn_faults, self._faults) if needed else {}
 
     @property
     def shifted(self) -> bool:
         """Whether draws lie outside the training range. A scenario is the same on every split."""
         return self.split == "shift" and self.scenario is None
+
+    def report_cost_parts(self) -> None:
+        """In `configure`: add `tracking_cost` and `movement_cost`, from the kernel `cost_parts`, to `reported`."""
+        self.reported = Signals(*self.reported, *(Signal(name, self.cost_unit) for name in COST_PARTS))
+
+    def parameter_range(self, name: str) -> tuple[float, float]:
+        """The least and the greatest value that `randomize=` gives a parameter; else its nominal value twice."""
+        return self.randomized.get(name) or (getattr(self.plant.parameters, name),) * 2
+
+    def variant(self, parameters: Mapping[str, float]) -> Self:
+        """This task with other `parameters` of its plant by name: what an episode under `randomize=` really runs."""
+        try:
+            return type(self)(**{**self.arguments, "plant": _Variant(self.arguments["plant"], parameters)})
+        except InputError as error:
+            values = ", ".join(f"{name} = {value:g}" for name, value in parameters.items())
+            raise InputError(f"randomize reaches {values}: {error}") from None
+
+    def true_parameters(self, episodes: Any, drawn: dict[str, Array]) -> dict[str, Array]:
+        """The present parameters in an array of episode records. A task that draws its own plant overrides this.
+
+        `drawn` holds each parameter for each episode, as it is before the task's own draws.
+        """
+        return drawn
 
     def nominal_plant(self, choice: PlantChoice) -> Plant[Any]:
         """The plant that controllers know, and about which episodes are drawn."""

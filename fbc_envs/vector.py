@@ -1,22 +1,25 @@
 """The native Gymnasium vector environment of every task."""
 
+import functools
+import secrets
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
-from fbc_envs.episodes import Episodes
+from fbc_envs.episodes import Episodes, State
 from fbc_envs.errors import InputError, nearest, whole_number
 from fbc_envs.registry import make_task
 from fbc_envs.rendering import METADATA
 from fbc_envs.runtime import engine
-from fbc_envs.runtime.batch import Flags, Observations, spaces
+from fbc_envs.runtime.batch import Batch, Flags, Observations
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
 
+HOLD = "hold"
 _AFTER_END = {
     AutoresetMode.NEXT_STEP: engine.RESTART,
     AutoresetMode.SAME_STEP: engine.HOLD,
@@ -24,15 +27,22 @@ _AFTER_END = {
 }
 
 
-def _autoreset_mode(given: str | AutoresetMode) -> AutoresetMode:
+def _autoreset(given: str | AutoresetMode) -> tuple[AutoresetMode, int]:
+    """Gymnasium's mode, and what the engine does with an episode that has ended."""
+    if given == HOLD:
+        return AutoresetMode.DISABLED, engine.HOLD
     try:
-        return AutoresetMode(given)
+        return AutoresetMode(given), _AFTER_END[AutoresetMode(given)]
     except ValueError:
-        raise nearest("autoreset mode", given, [mode.value for mode in AutoresetMode]) from None
+        raise nearest("autoreset mode", given, [*(mode.value for mode in AutoresetMode), HOLD]) from None
 
 
 class VectorEnv(Episodes, gymnasium.vector.VectorEnv[Any, Any, Any]):
-    """Many episodes in one compiled call. It behaves as Gymnasium's `SyncVectorEnv` of `Env` does."""
+    """`num_envs` episodes of `task` in one compiled call. It behaves as Gymnasium's `SyncVectorEnv` of `Env` does.
+
+    `autoreset_mode` is one of Gymnasium's, or `"hold"`: a member whose episode has ended then keeps its observation
+    and flags, and earns 0, until it is reset. `max_episode_steps` shortens the episodes. Other keywords go to the task.
+    """
 
     metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
@@ -46,19 +56,37 @@ class VectorEnv(Episodes, gymnasium.vector.VectorEnv[Any, Any, Any]):
         max_episode_steps: int | None = None,
         **arguments: Any,
     ) -> None:
-        self.autoreset_mode = _autoreset_mode(autoreset_mode)
-        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        mode, after_end = _autoreset(autoreset_mode)
         self.render_mode = render_mode
-        self._open(make_task(task, **arguments), num_envs, _AFTER_END[self.autoreset_mode], max_episode_steps)
+        self._open(make_task(task, **arguments), num_envs, after_end, max_episode_steps)
+        self._declare(mode, self._spaces)
+
+    def _declare(self, mode: AutoresetMode, spaces: tuple[Any, Any]) -> None:
+        self.autoreset_mode = mode
+        self.metadata = {**self.metadata, "autoreset_mode": mode}
+        self._same_step = mode is AutoresetMode.SAME_STEP
         self._everyone = np.ones(self._batch.size, bool)
         self.num_envs = self._batch.size
-        self.single_observation_space, self.single_action_space = spaces(self.task)
-        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.single_observation_space, self.single_action_space = self._spaces = spaces
 
-    def _play(self, task: Task, size: int) -> None:
-        super()._play(task, size)
-        self._mask_keys = tuple(f"_{key}" for key in self._batch.info_keys)
+    # A planner makes a branch at every step, and these two would take longer than all the rest of it.
+    @functools.cached_property
+    def observation_space(self) -> Any:  # type: ignore[override]
+        """The space of all members' observations."""
+        return batch_space(self.single_observation_space, self.num_envs)
+
+    @functools.cached_property
+    def action_space(self) -> Any:  # type: ignore[override]
+        """The space of all members' actions."""
+        return batch_space(self.single_action_space, self.num_envs)
+
+    def _adopt(self, batch: Batch, length: int) -> None:
+        super()._adopt(batch, length)
+        self._mask_keys = tuple(f"_{key}" for key in batch.info_keys)
+        self._reused: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_reused": None}  # In a copy, its views would no longer look into its arrays.
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -97,7 +125,7 @@ class VectorEnv(Episodes, gymnasium.vector.VectorEnv[Any, Any, Any]):
         observations, values, flags, ended = self._batch.step(actions)
         rewards, terminated, truncated = values[engine.REWARD], flags[engine.TERMINATED], flags[engine.TRUNCATED]
         finals = {}
-        if ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
+        if ended and self._same_step:
             done = terminated | truncated
             final_obs = np.full(self.num_envs, None, object)
             for i in np.flatnonzero(done):
@@ -111,6 +139,51 @@ class VectorEnv(Episodes, gymnasium.vector.VectorEnv[Any, Any, Any]):
         info = self._info(values, self._everyone)
         info.update(finals)
         return observations, rewards, terminated, truncated, info
+
+    def fast_step(self, actions: Any) -> tuple[Observations, Array, Flags, Flags]:
+        """`step` without `info`, for a fast loop: it gives observations, rewards, `terminated` and `truncated`.
+
+        The next call overwrites these four arrays, so copy what you keep. Actions are quickest as C-ordered float32.
+        """
+        if self._reused is None:
+            if self._recorder or self._same_step:
+                return self.step(actions)[:4]
+            observations, values, flags = self._batch.outputs(report=False)
+            self._reused = observations, values, flags, (observations, values[engine.REWARD, : self.num_envs], *flags)
+        observations, values, flags, results = self._reused
+        self._batch.advance(actions, observations, values, flags)
+        return results
+
+    def set_state(self, state: State) -> Observations:
+        """Go back to a `state` from `get_state`, and give its observations. A single environment's goes to all members.
+
+        A state of another task, or of another number of members, raises `InputError`.
+        """
+        return self._restore(state)
+
+    def true_parameters(self) -> dict[str, Array]:
+        """As `Env.true_parameters`, with an array over the members for each name."""
+        return self._batch.true_parameters()
+
+    def branch(self, n: int, seed: int | None = None, *, shared: bool = False) -> "VectorEnv":
+        """A vector environment with `n` copies of each member's present in a row, each with a future of its own.
+
+        Whatever has not happened yet is drawn anew from `seed`, the time of the next event included. With `shared`,
+        the copies of one member meet one and the same new future. A branch does know the true state, parameters and
+        faults. It needs no `reset`, and its `autoreset_mode` is `"hold"`. This environment is left as it is.
+        """
+        return VectorEnv.branching(self, n, seed, shared)
+
+    @classmethod
+    def branching(cls, parent: Episodes, n: int, seed: int | None, shared: bool) -> Self:
+        """What `branch` of the environment `parent` gives."""
+        seed = secrets.randbits(63) if seed is None else whole_number("a seed", seed, 0)
+        batch, branch = parent._batch.branch(n, seed, shared), cls.__new__(cls)
+        branch.render_mode, branch._after_end, branch._limit, branch._left_off = None, engine.HOLD, parent._limit, None
+        branch._member_seeds = batch.episodes["seed"].tolist()
+        branch._adopt(batch, parent.max_episode_steps)
+        branch._declare(AutoresetMode.DISABLED, parent._spaces)
+        return branch
 
     def _info(self, values: Array, present: Flags) -> dict[str, Any]:
         info = dict.fromkeys(self._mask_keys, present.copy())

@@ -3,8 +3,10 @@
 import dataclasses
 import numbers
 import operator
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Literal, Self
+
+import numpy as np
 
 from fbc_envs.errors import InputError, nearest
 
@@ -44,6 +46,17 @@ def finite_number(name: str, value: object) -> float:
     return float(value)
 
 
+def checked_range(name: str, given: Any, check: Callable[[str, Any], float] = finite_number) -> tuple[float, float]:
+    """The two ends of a pair `(low, high)`, or a number twice. Each passes through `check(name, end)`."""
+    several = isinstance(given, tuple | list) or (isinstance(given, np.ndarray) and given.ndim > 0)
+    if several and len(given) != 2:
+        raise InputError(f"{name} must be a number or a pair (low, high), not {given!r:.80}")
+    low, high = (check(name, end) for end in (given if several else (given, given)))
+    if low > high:
+        raise InputError(f"the range of {name} must be (low, high), not ({low:g}, {high:g})")
+    return low, high
+
+
 @dataclasses.dataclass(frozen=True)
 class Parameters:
     """Base of the frozen dataclasses of floats that describe a plant or a cost. Construction checks each field."""
@@ -68,3 +81,17 @@ class Parameters:
             if name not in names:
                 raise nearest("parameter", name, names)
         return dataclasses.replace(self, **overrides)
+
+    def checked_ranges(self, ranges: object) -> dict[str, tuple[float, float]]:
+        """A user's `randomize=` as (low, high) in the order of the fields; an `InputError` if any value is invalid."""
+        if not isinstance(ranges, Mapping):
+            raise InputError(f"randomize must map names to ranges, as {{'gain': (40, 70)}} does, not {ranges!r:.80}")
+        found = {name: checked_range(name, given) for name, given in ranges.items()}
+        for end in (0, 1):
+            self.changed({name: ends[end] for name, ends in found.items()})
+        fields = [field for field in dataclasses.fields(self) if field.name in found]
+        for field in fields:
+            (low, high), excluded = found[field.name], field.metadata.get("bounds", {}).get("other than")
+            if excluded is not None and low < excluded < high:
+                raise InputError(f"{field.name} must be other than {excluded:g}, which lies in ({low:g}, {high:g})")
+        return {field.name: found[field.name] for field in fields}

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -45,6 +45,10 @@ class Plant(ABC, Generic[P]):
 
     def __init__(self, parameters: Mapping[str, float] | None = None) -> None:
         self.parameters: P = self.nominal.changed(parameters)
+
+    def changed(self, parameters: Mapping[str, float]) -> Self:
+        """This plant with some parameters replaced by name. An unknown name or a bad value raises `InputError`."""
+        return type(self)(vars(self.parameters.changed(parameters)))
 
     @property
     def dead_time(self) -> float:

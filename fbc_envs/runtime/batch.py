@@ -1,19 +1,23 @@
 """A batch of episodes of one task: the state behind every environment and every evaluation."""
 
-import hashlib
 import secrets
+import warnings
 from collections.abc import Sequence
 from itertools import compress
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from fbc_envs.errors import InputError, whole_number
+from fbc_envs.errors import InputError, InputWarning, whole_number
 from fbc_envs.runtime import devices, engine, threads
-from fbc_envs.runtime.records import Array, interned, record
+from fbc_envs.runtime.branching import branched
+from fbc_envs.runtime.draws import word
+from fbc_envs.runtime.layout import episode_record, setup_record
+from fbc_envs.runtime.randomizing import true_plant
+from fbc_envs.runtime.records import Array, interned
 from fbc_envs.task import Task
 
 MAX_SIZE = 1 << 20
@@ -21,13 +25,8 @@ MAX_BYTES = 4 << 30
 Observations = NDArray[np.float32]
 Flags = NDArray[np.bool_]
 _FLOAT32 = np.dtype(np.float32)
-# glibc keeps freed memory up to twice the largest block that it has freed. Without this untouched one, it would hand
-# each step's arrays back to the system and fault them in again, which takes longer than filling them.
-np.empty(16 << 20, np.uint8)
-
-
-def _word(text: str) -> int:
-    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8], "little")
+_LARGE_OUTPUT = 64 << 10  # bytes
+_ROUNDING = 1e-9  # of a reward
 
 
 def spaces(task: Task) -> tuple[Any, Any]:
@@ -51,35 +50,9 @@ def as_actions(given: Any, shape: tuple[int, ...]) -> NDArray[np.float32]:
     return np.array(array, _FLOAT32, order="C")
 
 
-def _fault_fields(task: Task) -> tuple[dict[str, Any], dict[str, Any]]:
-    """What faults add to the setup and to an episode."""
-    if not (ranges := task.fault_ranges()):
-        return {}, {}
-    setup, state = devices.device_fields(ranges, task.actuators, len(task.sensors), task.movement_weight)
-    return {"fault_setup": setup}, {"fault_state": state}
-
-
-def _blank_episode(task: Task) -> NDArray[np.void]:
-    return record(
-        seed=np.uint64(0),
-        count=-1,
-        serial=0,
-        key=np.uint64(0),
-        step=0,
-        ended=True,
-        tripped=False,
-        total_cost=0.0,
-        total_travel=0.0,
-        violating_steps=0,
-        action=np.zeros(len(task.actions)),
-        **task.state(),
-        **_fault_fields(task)[1],
-    )
-
-
 def most_episodes(task: Task) -> int:
     """How many episodes of `task` one batch can hold."""
-    return min(MAX_BYTES // _blank_episode(task).itemsize, MAX_SIZE)
+    return min(MAX_BYTES // episode_record(task).itemsize, MAX_SIZE)
 
 
 class Batch:
@@ -87,47 +60,44 @@ class Batch:
 
     def __init__(self, task: Task, size: int, after_end: int) -> None:
         self.task = task
-        self.size = whole_number("the number of environments or episodes", size, 1, MAX_SIZE)
         self.info_keys = ("cost", "violation", *task.reported.names)
         """The names of the rows of `values` after the reward."""
-        self.setups = record(
-            stream=np.uint64(_word(f"{task.id} {task.split} {task.scenario}")),
-            after_end=after_end,
-            period=float(task.period),
-            steps=int(task.steps),
-            reward_gain=1 / task.reward_scale,
-            action_centre=task.actions.centre,
-            action_scale=task.actions.scale,
-            observation_centre=np.tile(task.observations.centre, engine.BLOCK),
-            observation_gain=np.tile(1 / task.observations.scale, engine.BLOCK),
-            observation_bound=np.tile(task.observations.bound, engine.BLOCK),
-            gathered=np.zeros(len(task.observations) * engine.BLOCK),
-            **task.setup(),
-            **_fault_fields(task)[0],
-        )
-        blank = _blank_episode(task)
-        if (needed := self.size * blank.itemsize) > MAX_BYTES:
-            raise InputError(
-                f"{self.size:,} episodes of {task.id} at once need {needed / 2**30:.1f} GiB, and the limit is "
-                f"{MAX_BYTES >> 30} GiB: run at most {most_episodes(task):,} of them"
-            )
-        self.episodes = np.repeat(blank, self.size)
-        self.action_shape = (self.size, len(task.actions))
-        self._observation_shape = (self.size, len(task.observations))
-        # Rows that lie a large power of two apart evict each other from the processor's cache, so those get a margin.
-        self._margin = 0 if self.size % 256 else 8
-        self._value_shape = (1 + len(self.info_keys), self.size + self._margin)
-        self._started = False
+        self.setups, blank = setup_record(task, after_end), episode_record(task)
+        self.episodes = np.repeat(blank, self._checked_size(size, blank))
+        self._started = self._warned = False
+        self._size_up()
         self._bind()
         if task.fault_ranges():
             self._refuse_unwired_devices()
+
+    def _checked_size(self, size: int, episodes: NDArray[np.void]) -> int:
+        size = whole_number("the number of environments or episodes", size, 1, MAX_SIZE)
+        if (needed := size * episodes.itemsize) > MAX_BYTES:
+            raise InputError(
+                f"{size:,} episodes of {self.task.id} at once need {needed / 2**30:.1f} GiB, and the limit is "
+                f"{MAX_BYTES >> 30} GiB: run at most {most_episodes(self.task):,} of them"
+            )
+        return size
+
+    def _size_up(self) -> None:
+        self.size = len(self.episodes)
+        self.action_shape = (self.size, len(self.task.actions))
+        self._observation_shape = (self.size, len(self.task.observations))
+        # Rows that lie a large power of two apart evict each other from the processor's cache, so those get a margin.
+        self._margin = 0 if self.size % 256 else 8
+        self._value_shape = (1 + len(self.info_keys), self.size + self._margin)
+        self._threads = threads.count(self.size, self.task.episodes_per_thread)
+        if (needed := self.size * (4 * len(self.task.observations) + 8 * len(self.info_keys))) > _LARGE_OUTPUT:
+            # glibc keeps freed memory up to twice the largest block that it has freed. Without this untouched one, it
+            # would hand each step's arrays back to the system and fault them in again, which is slower than the step.
+            np.empty(min(4 * needed, 16 << 20), np.uint8)
 
     def _refuse_unwired_devices(self) -> None:
         """Try a step on a copy of one episode: a device that the kernels bypass would ignore its faults."""
         task, trial = self.task, self.episodes[:1].copy()
         observations, values = np.empty((1, len(task.observations)), _FLOAT32), np.empty((self._value_shape[0], 1))
         actions, flags = np.zeros((1, len(task.actions)), _FLOAT32), np.empty((2, 1), bool)
-        self.engine.reset(self.setups, trial, np.ones(1, bool), observations, values)
+        self._check_widths(self.engine.reset(self.setups, trial, np.ones(1, bool), observations, values))
         self.engine.step(self.setups, trial, actions, observations, values, flags)
         actuators, sensors = devices.unused(trial["fault_state"][0])
         if names := [*compress(task.actuators.names, actuators), *compress(task.sensors, sensors)]:
@@ -136,16 +106,25 @@ class Batch:
                 "through start_actuator and actuate, and each of its `sensors` through read_sensor"
             )
 
+    def _check_widths(self, widths: tuple[int, int]) -> None:
+        for kernel, declared, width in zip(("observe", "report"), ("observations", "reported"), widths, strict=True):
+            if width != len(signals := getattr(self.task, declared)):
+                self._started, self.episodes["ended"] = False, True  # A step would write beyond its arrays.
+                raise InputError(
+                    f"the {kernel} kernel of {self.task.id} returns {width} value{'s' * (width != 1)}, but its "
+                    f"`{declared}` declares {len(signals)}: {', '.join(signals.names)}"
+                )
+
     def _bind(self) -> None:
-        share = self.task.episodes_per_thread
-        self.engine = engine.engine(self.task.kernels, f"{self.setups.dtype} {self.episodes.dtype}", bool(share))
-        self._threads = threads.count(self.size, share)
+        threaded = bool(self.task.episodes_per_thread)
+        self.engine = engine.engine(self.task.kernels, f"{self.setups.dtype} {self.episodes.dtype}", threaded)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "engine"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, setups=interned(state["setups"]), episodes=interned(state["episodes"]))
+        self._size_up()
         self._bind()
 
     def seed(self, seeds: Sequence[int | None]) -> None:
@@ -153,7 +132,7 @@ class Batch:
         given = {i: whole_number("a seed", seed, 0) for i, seed in enumerate(seeds) if seed is not None}
         if not self._started:
             given = {i: given[i] if i in given else secrets.randbits(64) for i in range(self.size)}
-        self.episodes["seed"][list(given)] = [seed if seed < 1 << 64 else _word(str(seed)) for seed in given.values()]
+        self.episodes["seed"][list(given)] = [seed if seed < 1 << 64 else word(str(seed)) for seed in given.values()]
         self.episodes["count"][list(given)] = -1
         self._started = True
 
@@ -172,31 +151,52 @@ class Batch:
         elif (self.episodes["count"][~chosen] < 0).any():
             raise ResetNeeded("the first reset() must start every environment")
         observations, values = np.empty(self._observation_shape, _FLOAT32), np.zeros(self._value_shape)
-        self.engine.reset(self.setups, self.episodes, chosen, observations, values)
+        self._check_widths(self.engine.reset(self.setups, self.episodes, chosen, observations, values))
         return observations, values[:, : self.size]
 
-    def outputs(self) -> tuple[Observations, Array, Flags]:
-        """New arrays for the engine to fill."""
-        return np.empty(self._observation_shape, _FLOAT32), np.empty(self._value_shape), np.empty((2, self.size), bool)
+    def outputs(self, report: bool = True) -> tuple[Observations, Array, Flags]:
+        """New arrays for `advance` to fill. Without `report`, the values leave out the task's reported signals."""
+        values = np.empty(self._value_shape if report else (engine.REPORTED, self._value_shape[1]))
+        return np.empty(self._observation_shape, _FLOAT32), values, np.empty((2, self.size), bool)
 
     def step(self, actions: Any) -> tuple[Observations, Array, Flags, int]:
         """Advance all members; give new observations, values, flags and the number of ended episodes."""
+        observations, values, flags = self.outputs()
+        ended = self.advance(actions, observations, values, flags)
+        return observations, values[:, : self.size] if self._margin else values, flags, ended
+
+    def advance(self, actions: Any, observations: Observations, values: Array, flags: Flags) -> int:
+        """Advance all members, and fill the arrays of `outputs`; give the number of ended episodes."""
         if not self._started:
             raise self.refusal(engine.NEEDS_RESET)
-        shape = self.action_shape
         if not (
             type(actions) is np.ndarray
-            and actions.shape == shape
+            and actions.shape == self.action_shape
             and actions.dtype is _FLOAT32
             and actions.flags.carray
         ):
-            actions = as_actions(actions, shape)
-        observations, values, flags = self.outputs()
-        arrays = self.setups, self.episodes, actions, observations, values, flags
-        ended = threads.step(self.engine, self._threads, *arrays) if self._threads > 1 else self.engine.step(*arrays)
-        if ended < 0:
-            raise self.refusal(ended)
-        return observations, values[:, : self.size] if self._margin else values, flags, ended
+            actions = as_actions(actions, self.action_shape)
+        if self._threads > 1:
+            arrays = self.setups, self.episodes, actions, observations, values, flags
+            ended = threads.step(self.engine, self._threads, *arrays)
+        else:
+            ended = self.engine.step(self.setups, self.episodes, actions, observations, values, flags)
+        return ended if ended >= 0 else self.explain(ended, values)
+
+    def explain(self, code: int, values: Array) -> int:
+        """Raise or warn for a code from the engine's step. If the step stands, give the number of ended episodes."""
+        if code != engine.ODD_COST:
+            raise self.refusal(code)
+        costs = values[engine.COST, : self.size]
+        worst = int(np.argmin(costs))  # A NaN, if there is one.
+        found = f"the cost of {self.task.id} is {costs[worst]:g} in step {self.episodes['step'][worst]} of an episode"
+        if np.isnan(costs[worst]):
+            raise InputError(f"{found}: mend its advance kernel, or trip the plant before its state overflows")
+        if costs[worst] < -_ROUNDING * self.task.reward_scale and not self._warned:
+            self._warned = True
+            advice = "scores are ratios of costs, and mean nothing with negative ones: add a constant to the cost"
+            warnings.warn(f"{found}; {advice}", InputWarning, stacklevel=2)
+        return int(np.count_nonzero(self.episodes["ended"]))
 
     @staticmethod
     def refusal(code: int) -> Exception:
@@ -204,3 +204,39 @@ class Batch:
         if code == engine.BAD_ACTION:
             return InputError("an action holds a NaN or an infinity; the step was not taken")
         return ResetNeeded("the episode has ended or not begun: call reset() before step()")
+
+    def require_begun(self, method: str) -> None:
+        """Refuse `method` before the first reset."""
+        if (self.episodes["count"] < 0).any():
+            raise ResetNeeded(f"no episode has begun: call reset() before {method}()")
+
+    def restore(self, episodes: NDArray[np.void]) -> tuple[Observations, Array]:
+        """Go on from a copy of `episodes`; give the observations and values of that moment."""
+        self.episodes[:], self._started = episodes, True
+        return self.reset(np.zeros(self.size, bool))
+
+    def branch(self, copies: int, seed: int, shared: bool) -> Self:
+        """A batch with `copies` of each member, whose futures are drawn anew. Ended episodes stay ended in it."""
+        self.require_begun("branch")
+        if self.task.fixed_future:
+            raise InputError(f"{self.task.id} cannot branch: {self.task.fixed_future}")
+        self._checked_size(whole_number("the number of branches", copies, 1) * self.size, self.episodes)
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), setups=self.setups.copy())
+        other.setups["after_end"] = engine.HOLD
+        other.episodes = branched(self.task, other.setups, self.episodes, int(copies), seed, shared)
+        other._size_up()
+        return other
+
+    def true_parameters(self) -> dict[str, Array]:
+        """Each member's present parameters, and the sizes of the faults that the task has, by name."""
+        self.require_begun("true_parameters")
+        task, true, episodes = self.task, true_plant(self.task), self.episodes
+        drawn = {name: np.full(self.size, value) for name, value in vars(true.task.plant.parameters).items()}
+        drawn |= {name: episodes["randomized"][:, j] for j, name in enumerate(true.names)}
+        found = task.true_parameters(episodes, drawn)
+        if task.faults or task.drawn_faults:
+            for name, sizes in devices.fault_sizes(episodes["fault_state"], task.period, task.steps).items():
+                if name in task.faults or name in task.drawn_faults:
+                    found[f"fault_{name}" if name in drawn else name] = sizes
+        return {name: np.array(values, float) for name, values in found.items()}

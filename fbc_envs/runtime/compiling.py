@@ -1,11 +1,12 @@
-"""The two decorators through which all Numba code is compiled and cached."""
+"""The decorators through which all Numba code is compiled and cached."""
 
+import functools
 import types
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 from fbc_envs.runtime.cache import Cache
 from fbc_envs.runtime.interpreted import interpreted
@@ -20,6 +21,23 @@ def kernel(function: Function) -> Function:
     """Let compiled code call `function`. From Python it stays a plain function, so arithmetic also takes arrays."""
     register_jitable(**KERNEL_OPTIONS)(function)
     return function
+
+
+def only_with(field: str, otherwise: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Make a kernel of `(setup, episode, ...)` that is compiled as `otherwise` where the episode lacks `field`."""
+
+    def decorate(function: Function) -> Function:
+        @functools.wraps(function)
+        def either(setup: Any, episode: Any, *rest: Any) -> Any:
+            return (function if field in episode.dtype.names else otherwise)(setup, episode, *rest)
+
+        def choose(*kinds: Any) -> Callable[..., Any]:
+            return function if field in kinds[1].fields else otherwise
+
+        overload(either, strict=False, jit_options=KERNEL_OPTIONS)(choose)
+        return cast(Function, either)
+
+    return decorate
 
 
 def compiled(function: Function, *, nogil: bool = False) -> Function:

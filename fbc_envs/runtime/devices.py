@@ -6,21 +6,19 @@ compiled as its sound twin, which costs nothing. Sizes are data, so all faults o
 
 import functools
 import math
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
-from numba.extending import overload
 
-from fbc_envs.runtime.compiling import KERNEL_OPTIONS, Function, kernel
-from fbc_envs.runtime.draws import uniform
+from fbc_envs.runtime.compiling import kernel, only_with
+from fbc_envs.runtime.draws import BIAS_CHANNEL, DRIFT_CHANNEL, DROPOUT_CHANNEL, SIZE_CHANNEL, uniform
 from fbc_envs.runtime.faults import Ranges
 from fbc_envs.runtime.records import Record
 from fbc_envs.runtime.signals import Signals
 
-# Far above any channel of a task, so that faults move none of an episode's other draws.
-SIZE_CHANNEL, BIAS_CHANNEL, DRIFT_CHANNEL, DROPOUT_CHANNEL = range(1 << 20, (1 << 20) + 4)
+COST_PARTS = ("tracking_cost", "movement_cost")
 _LEAST_SLOTS = 64
+_unless_sound = functools.partial(only_with, "fault_state")
 
 
 def device_fields(
@@ -39,28 +37,12 @@ def device_fields(
     state = {
         **dict.fromkeys(("stroke", "stiction", "backlash", "actuator_gain", "noise", "dropout", "delay_part"), 0.0),
         "delay": 0,
+        **dict.fromkeys(COST_PARTS, 0.0),
         **dict.fromkeys(("start", "target", "drive", "position"), each_actuator + np.nan),
         **dict.fromkeys(("bias", "drift", "reading"), each_sensor + np.nan),
         "commands": np.full((len(actuators), slots), np.nan),
     }
     return setup, state
-
-
-def _unless_sound(sound: Callable[..., Any]) -> Callable[[Function], Function]:
-    """Make a kernel of `(setup, episode, ...)` that `sound` replaces where the episode has no faults."""
-
-    def decorate(faulty: Function) -> Function:
-        @functools.wraps(faulty)
-        def either(setup: Record, episode: Record, *rest: Any) -> Any:
-            return (faulty if "fault_state" in episode.dtype.names else sound)(setup, episode, *rest)
-
-        def choose(*types: Any) -> Callable[..., Any]:
-            return faulty if "fault_state" in types[1].fields else sound
-
-        overload(either, strict=False, jit_options=KERNEL_OPTIONS)(choose)
-        return cast(Function, either)
-
-    return decorate
 
 
 @kernel
@@ -135,6 +117,18 @@ def movement_cost(setup: Record, episode: Record, share: float) -> float:
     return setup.fault_setup.movement_weight * share * share / setup.period
 
 
+@_unless_sound(lambda setup, episode, cost, movement: None)
+def split_cost(setup: Record, episode: Record, cost: float, movement: float) -> None:
+    """In `advance`: keep how much of the step's `cost` is the charge for `movement`."""
+    episode.fault_state.tracking_cost, episode.fault_state.movement_cost = cost - movement, movement
+
+
+@kernel
+def cost_parts(episode: Record) -> tuple[float, float]:
+    """The last step's `COST_PARTS`, for the report of a task that draws faults."""
+    return episode.fault_state.tracking_cost, episode.fault_state.movement_cost
+
+
 @_unless_sound(lambda setup, episode, sensor, now, value, deviation, draw: value + deviation * draw)
 def read_sensor(
     setup: Record, episode: Record, sensor: int, now: int, value: float, deviation: float, draw: float
@@ -149,6 +143,17 @@ def read_sensor(
         error = state.noise * draw + state.bias[sensor] + state.drift[sensor] * now
         state.reading[sensor] = value + deviation * error
     return state.reading[sensor]
+
+
+def fault_sizes(states: Any, period: float, steps: int) -> dict[str, Any]:
+    """The size of each fault in these episodes' `fault_state`, in the units of `faults=`."""
+    plain = ("stiction", "backlash", "delay", "actuator_gain", "noise", "dropout")
+    return {
+        "stroke_time": period / states["stroke"],
+        **{name: states[name] for name in plain},
+        "bias": np.abs(states["bias"]).max(axis=1, initial=0.0),
+        "drift": np.abs(states["drift"]).max(axis=1, initial=0.0) * steps,
+    }
 
 
 def unused(state: Any) -> tuple[Any, Any]:

@@ -4,6 +4,7 @@ Nothing is consumed, so no action, batch size or NumPy release can shift an epis
 random quantity a channel of its own, and indexes it by step or by event.
 """
 
+import hashlib
 import math
 from statistics import NormalDist
 
@@ -11,6 +12,9 @@ import numpy as np
 
 from fbc_envs.runtime.compiling import kernel
 
+# The engine's own channels lie far above any of a task, so that they move none of an episode's other draws.
+SIZE_CHANNEL, BIAS_CHANNEL, DRIFT_CHANNEL, DROPOUT_CHANNEL = range(1 << 20, (1 << 20) + 4)
+PARAMETER_CHANNEL, REDRAW_CHANNEL = DROPOUT_CHANNEL + 1, DROPOUT_CHANNEL + 2  # One more for each of `Task.redraws`.
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _TABLE_BITS = 11
 
@@ -24,6 +28,11 @@ def _normal_quantiles() -> np.ndarray:
 
 
 _QUANTILES = _normal_quantiles()
+
+
+def word(text: str) -> int:
+    """A key of 64 bits for a text."""
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8], "little")
 
 
 @kernel

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fbc_envs.runtime.compiling import compiled, kernel
-from fbc_envs.runtime.devices import draw_faults
+from fbc_envs.runtime.devices import draw_faults, split_cost
 from fbc_envs.runtime.draws import mix
+from fbc_envs.runtime.randomizing import draw_plant, use_plant
 from fbc_envs.runtime.records import Array, Record
 from fbc_envs.task import Kernels
 
@@ -22,13 +23,19 @@ TERMINATED, TRUNCATED = 0, 1
 RESTART, HOLD, REFUSE = 0, 1, 2
 # What `step` returns in place of the number of ended episodes when it has changed nothing.
 BAD_ACTION, NEEDS_RESET = -1, -2
+# What it returns after a whole step in which a cost was negative or no number.
+ODD_COST = -3
 # Observations are gathered for this many episodes and then scaled together, which the compiler can vectorise.
 BLOCK = 16
 
 
 class Engine(NamedTuple):
-    reset: Callable[..., None]
+    """The compiled entry points of one task."""
+
+    reset: Callable[..., tuple[int, int]]
+    """Gives how many values `observe` and `report` return. It stops at once where they do not fit the arrays."""
     step: Callable[..., int]
+    """Gives how many episodes have ended, or a code. It leaves out the report where `values` has no rows for it."""
 
 
 @kernel
@@ -44,22 +51,30 @@ def _open(setup: Record, episode: Record) -> None:
     episode.total_travel = 0.0
     episode.violating_steps = 0
     draw_faults(setup, episode)
+    split_cost(setup, episode, 0.0, 0.0)
+    draw_plant(setup, episode)
 
 
 @functools.cache
 def engine(kernels: Kernels, layout: str, threaded: bool) -> Engine:
     """The two entry points for a task's kernels, on records of one layout."""
-    begin, advance, observe, report = kernels
+    begin, advance, observe, report = *kernels[:3], kernels.report or kernels.observe
 
-    def reset(setups: Any, episodes: Any, chosen: NDArray[np.bool_], observations: Any, values: Array) -> None:
-        setup = setups[0]
+    def reset(setups: Any, episodes: Any, chosen: NDArray[np.bool_], observations: Any, values: Array) -> Any:
+        setup, widths = setups[0], (observations.shape[1], len(values) - REPORTED)
         for i in range(len(episodes)):
             episode = episodes[i]
+            use_plant(setup, episode)
             if chosen[i]:
                 _open(setup, episode)
                 begin(setup, episode)
                 values[COST, i] = values[VIOLATION, i] = 0.0
-            _emit(setup, observe(setup, episode), report(setup, episode), i, observations, values)
+            observed, reported = observe(setup, episode), report(setup, episode)
+            if len(observed) != widths[0] or len(reported) != widths[1]:
+                return len(observed), len(reported)
+            _emit_report(reported, i, values)
+            _emit(setup, observed, i, observations)
+        return widths
 
     def step(setups: Any, episodes: Any, actions: Any, observations: Any, values: Array, flags: Any) -> int:
         setup = setups[0]
@@ -69,15 +84,17 @@ def engine(kernels: Kernels, layout: str, threaded: bool) -> Engine:
                     return BAD_ACTION
             if setup.after_end == REFUSE and episodes[i].ended:
                 return NEEDS_RESET
-        ended = 0
+        ended, ordinary = 0, True
         for i in range(len(episodes)):
             episode = episodes[i]
+            use_plant(setup, episode)
             cost, violated = 0.0, False
             if not episode.ended:
                 for j in range(len(setup.action_centre)):
                     clipped = min(max(np.float64(actions[i, j]), -1.0), 1.0)
                     episode.action[j] = setup.action_centre[j] + setup.action_scale[j] * clipped
                 cost, travel, violated, episode.tripped = advance(setup, episode)
+                ordinary &= cost >= 0
                 episode.step += 1
                 episode.ended = episode.tripped or episode.step >= setup.steps
                 episode.total_cost += cost
@@ -86,22 +103,30 @@ def engine(kernels: Kernels, layout: str, threaded: bool) -> Engine:
             elif setup.after_end == RESTART:
                 _open(setup, episode)
                 begin(setup, episode)
+            else:
+                split_cost(setup, episode, 0.0, 0.0)
             values[REWARD, i] = 0.0 - cost * setup.reward_gain
             values[COST, i] = cost
             values[VIOLATION, i] = violated
             flags[TERMINATED, i] = episode.tripped
             flags[TRUNCATED, i] = episode.ended and not episode.tripped
             ended += episode.ended
-            _emit(setup, observe(setup, episode), report(setup, episode), i, observations, values)
-        return ended
+            if len(values) > REPORTED:
+                _emit_report(report(setup, episode), i, values)
+            _emit(setup, observe(setup, episode), i, observations)
+        return ended if ordinary else ODD_COST
 
     return Engine(compiled(reset), compiled(step, nogil=threaded))
 
 
 @kernel
-def _emit(setup: Record, observed: Any, reported: Any, i: int, observations: Any, values: Array) -> None:
+def _emit_report(reported: Any, i: int, values: Array) -> None:
     for j in range(len(reported)):
         values[REPORTED + j, i] = reported[j]
+
+
+@kernel
+def _emit(setup: Record, observed: Any, i: int, observations: Any) -> None:
     width, place = np.uint64(len(observed)), np.uint64(i) % np.uint64(BLOCK)
     for j in range(len(observed)):
         setup.gathered[place * width + np.uint64(j)] = observed[j]

@@ -2,11 +2,13 @@
 
 import numbers
 from collections.abc import Iterable, Mapping
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from fbc_envs.errors import InputError, nearest
+from fbc_envs.plants.parameters import checked_range
 
 Ranges = Mapping[str, tuple[float, float]]
+Size = float | tuple[float, float]
 
 
 class Fault(NamedTuple):
@@ -31,20 +33,25 @@ FAULTS = {
 }
 
 
-def checked(faults: object) -> dict[str, float]:
-    """A user's `faults=` as plain numbers in the order of `FAULTS`, or the error that says what is wrong."""
+def checked(faults: object) -> dict[str, Size]:
+    """A user's `faults=` as numbers or (low, high) in the order of `FAULTS`, or the error that says what is wrong."""
     if faults is None:
         return {}
     if not isinstance(faults, Mapping):
         raise InputError(f"faults must map names to sizes, as {{'stiction': 0.02}} does, not {faults!r:.80}")
-    for name, size in faults.items():
+    for name in faults:
         if name not in FAULTS:
             raise nearest("fault", name, FAULTS)
-        fault = FAULTS[name]
-        number = isinstance(size, numbers.Real) and not isinstance(size, bool)
-        if not (number and fault.least <= size <= fault.most) or (name == "delay" and size % 1):
-            raise InputError(f"{name} must be from {fault.least:g} to {fault.most:,g} ({fault.unit}), not {size!r:.80}")
-    return {name: (int if name == "delay" else float)(faults[name]) for name in FAULTS if name in faults}
+    ranges = {name: checked_range(name, faults[name], _size) for name in FAULTS if name in faults}
+    return {name: low if low == high else (low, high) for name, (low, high) in ranges.items()}
+
+
+def _size(name: str, size: Any) -> float:
+    fault = FAULTS[name]
+    number = isinstance(size, numbers.Real) and not isinstance(size, bool)
+    if not (number and fault.least <= size <= fault.most) or (name == "delay" and size % 1):
+        raise InputError(f"{name} must be from {fault.least:g} to {fault.most:,g} ({fault.unit}), not {size!r:.80}")
+    return int(size) if name == "delay" else float(size)
 
 
 def applicable(actuators: int, noises: Iterable[float]) -> tuple[str, ...]:
@@ -54,14 +61,12 @@ def applicable(actuators: int, noises: Iterable[float]) -> tuple[str, ...]:
     return tuple(name for name, fault in FAULTS.items() if present[fault.needs])
 
 
-def combined(drawn: Ranges, given: Mapping[str, float]) -> dict[str, tuple[float, float]]:
-    """The range of every fault's size, with the `given` sizes on top of those that a task draws."""
-    for ends in zip(*drawn.values(), strict=True):
-        checked(dict(zip(drawn, ends, strict=True)))
-    ranges = {}
+def combined(drawn: Ranges, given: Mapping[str, Size]) -> dict[str, tuple[float, float]]:
+    """The range of every fault's size: each end of the `given` one on top of that end of the one that a task draws."""
+    ranges, own = {}, checked(drawn)
     for name, fault in FAULTS.items():
-        (low, high), size = drawn.get(name, (fault.sound, fault.sound)), given.get(name, fault.sound)
-        ranges[name] = (_on_top(name, low, size), _on_top(name, high, size))
+        (low, high), (least, most) = (checked_range(name, each.get(name, fault.sound), _size) for each in (own, given))
+        ranges[name] = (_on_top(name, low, least), _on_top(name, high, most))
     return ranges
 
 

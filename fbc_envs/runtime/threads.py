@@ -12,7 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from fbc_envs.runtime.engine import REFUSE, Engine
+from fbc_envs.runtime.engine import ODD_COST, REFUSE, Engine
 from fbc_envs.runtime.records import Array
 
 MOST_THREADS = 8
@@ -47,4 +47,5 @@ def step(
 
     own, *others = pairwise(len(episodes) * place // threads for place in range(threads + 1))
     started = [_pool(os.getpid()).submit(advance, *part) for part in others]
-    return advance(*own) + sum(each.result() for each in started)
+    ended = [advance(*own), *(each.result() for each in started)]
+    return ODD_COST if ODD_COST in ended else sum(ended)

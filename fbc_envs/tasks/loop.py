@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from fbc_envs.errors import InputError, nearest
 from fbc_envs.linear import LinearModel
 from fbc_envs.runtime.compiling import kernel
-from fbc_envs.runtime.devices import actuate, movement_cost, read_sensor, start_actuator
+from fbc_envs.runtime.devices import actuate, movement_cost, read_sensor, split_cost, start_actuator
 from fbc_envs.runtime.draws import normal
 from fbc_envs.runtime.faults import Ranges, combined
 from fbc_envs.runtime.records import Record
@@ -73,7 +73,9 @@ def close_loop(setup: Record, episode: Record, fed: float, before: float, after:
         worst = limits.trip_error
         cost += (setup.steps - episode.step) * step_cost(limits.absolute, worst, worst, setup.period)
     travel = abs(fed - episode.hidden.feeder) * limits.per_range
-    cost += movement_cost(setup, episode, travel)
+    movement = movement_cost(setup, episode, travel)
+    cost += movement
+    split_cost(setup, episode, cost, movement)
     episode.hidden.feeder, loop.fuel = fed, fuel
     loop.measured = _read_thermocouple(setup, episode, episode.step + 1, sensed)
     integral = loop.integral + (loop.setpoint - loop.measured) * setup.period
@@ -101,6 +103,16 @@ def observe_loop(setup: Record, episode: Record) -> tuple[float, ...]:
         loop.mean_fuel[1],
         loop.mean_fuel[2],
     )
+
+
+@kernel
+def reschedule(episode: Record, step: int, earliest: int) -> bool:
+    """For `Task.redraws`: move the next event to `step`, unless that is before the `earliest` that the past allows."""
+    if episode.hidden.next_event < earliest:  # It has happened, or has been announced.
+        return True
+    if step >= earliest:
+        episode.hidden.next_event = step
+    return step >= earliest
 
 
 class LoopTask(Task):
@@ -193,7 +205,7 @@ class LoopTask(Task):
         if self.is_quiet:
             if not isinstance(self.arguments["quiet"], Quiet):
                 raise InputError("a quiet task comes from the method: make_task(...).quiet()")
-            self.kernels = self.quiet_kernels
+            self.kernels, self.redraws = self.quiet_kernels, ()
         self.observations = Signals(
             temperature,
             Signal("setpoint", temperature.unit, temperature.centre, temperature.scale),

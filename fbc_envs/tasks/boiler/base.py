@@ -10,10 +10,10 @@ from fbc_envs.linear import LinearModel, linearize
 from fbc_envs.plants.boiler import Boiler, burn, furnace_fields, sample, settle
 from fbc_envs.runtime.compiling import kernel
 from fbc_envs.runtime.draws import wander, wandering
-from fbc_envs.runtime.records import Record
+from fbc_envs.runtime.records import Array, Record
 from fbc_envs.runtime.signals import Panel, Signal, Signals
 from fbc_envs.task import Kernels, Outcome, PlantChoice
-from fbc_envs.tasks.boiler.plant_file import Label, read_site
+from fbc_envs.tasks.boiler.plant_file import MODEL_FIELDS, Label, read_site
 from fbc_envs.tasks.loop import LoopTask, begin_loop, close_loop, feed, observe_loop
 from fbc_envs.tasks.loop_quiet import begin_case, step_setpoint
 
@@ -25,16 +25,10 @@ SHIFTED_DRIFT = 1.5
 @kernel
 def set_furnace(setup: Record, episode: Record, gain: float, t1: float, t2: float, t3: float, dead: float) -> None:
     """Give the episode's furnace the nominal parameters times these factors."""
-    nominal = setup.boiler
-    sample(
-        episode.hidden.furnace,
-        gain * nominal.gain,
-        t1 * nominal.t1,
-        t2 * nominal.t2,
-        t3 * nominal.t3,
-        dead * nominal.dead_time,
-        setup.period,
-    )
+    nominal, true = setup.boiler, episode.hidden.boiler
+    true.gain, true.t1, true.t2 = gain * nominal.gain, t1 * nominal.t1, t2 * nominal.t2
+    true.t3, true.dead_time = t3 * nominal.t3, dead * nominal.dead_time
+    sample(episode.hidden.furnace, true.gain, true.t1, true.t2, true.t3, true.dead_time, setup.period)
 
 
 @kernel
@@ -44,6 +38,7 @@ def begin_boiler(setup: Record, episode: Record, rise: float, kick: float) -> No
     settle(hidden.furnace, rise)
     hidden.furnace.rise += kick
     hidden.drift = hidden.offset = 0.0
+    hidden.last_event = 0
     setpoint = nominal.rest_temperature + rise
     begin_loop(setup, episode, setpoint, setpoint + kick, nominal.rest_fuel + rise / nominal.gain)
 
@@ -156,6 +151,9 @@ class BoilerTask(LoopTask):
         }
 
     def state(self) -> dict[str, Any]:
-        furnace = furnace_fields(self.longest_dead_time * self.plant.dead_time, self.period)
-        hidden = {"feeder": 0.0, "drift": 0.0, "offset": 0.0, "next_event": 0, "furnace": furnace}
-        return {"loop": self.loop_state(), "hidden": hidden}
+        furnace = furnace_fields(self.longest_dead_time * self.parameter_range("dead_time")[1], self.period)
+        hidden = {"feeder": 0.0, "drift": 0.0, "offset": 0.0, "next_event": 0, "furnace": furnace, "last_event": 0}
+        return {"loop": self.loop_state(), "hidden": {**hidden, "boiler": dict.fromkeys(MODEL_FIELDS, 0.0)}}
+
+    def true_parameters(self, episodes: Any, drawn: dict[str, Array]) -> dict[str, Array]:
+        return drawn | {name: episodes["hidden"]["boiler"][name] for name in MODEL_FIELDS}

@@ -4,6 +4,7 @@ from types import MappingProxyType
 from typing import Any
 
 from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.devices import cost_parts
 from fbc_envs.runtime.draws import uniform
 from fbc_envs.runtime.faults import FAULTS
 from fbc_envs.runtime.records import Record
@@ -11,7 +12,7 @@ from fbc_envs.runtime.signals import Signal, Signals
 from fbc_envs.task import Kernels, Outcome
 from fbc_envs.tasks.boiler.base import BoilerTask, advance_quiet, begin_boiler, begin_quiet, fire, report, set_furnace
 from fbc_envs.tasks.boiler.servo import REACH, next_setpoint
-from fbc_envs.tasks.loop import feed, observe_loop
+from fbc_envs.tasks.loop import feed, observe_loop, reschedule
 
 PLANT_CHANNEL, HOLD_CHANNEL, FUEL_CHANNEL, LOAD_CHANNEL = 2, 4, 5, 6
 NOTICE = 200.0  # s from a set point's announcement until it holds
@@ -49,13 +50,40 @@ def _steps(setup: Record, episode: Record, channel: int, now: int, seconds: tupl
 
 
 @kernel
+def _next_fuel(setup: Record, episode: Record) -> int:
+    last = episode.hidden.last_fuel
+    return last + _steps(setup, episode, LOAD_CHANNEL, last, FUEL_LASTS)
+
+
+@kernel
+def _next_event(setup: Record, episode: Record) -> int:
+    """The step from which the next set point holds."""
+    last = episode.hidden.last_event
+    return max(last + _steps(setup, episode, HOLD_CHANNEL, last, HOLD if last else FIRST_STEP), setup.notice + 1)
+
+
+@kernel
+def redraw_fuel(setup: Record, episode: Record) -> bool:
+    step = _next_fuel(setup, episode)
+    if step >= episode.step:
+        episode.hidden.next_fuel = step
+    return step >= episode.step
+
+
+@kernel
+def redraw_setpoint(setup: Record, episode: Record) -> bool:
+    return reschedule(episode, _next_event(setup, episode), episode.step + setup.notice + 1)
+
+
+@kernel
 def _new_fuel(setup: Record, episode: Record, now: int) -> None:
     fuel, factors = episode.hidden.fuel, setup.factors
     fuel.gain = _between(episode, FUEL_CHANNEL, 4 * now, factors.gain)
     fuel.t3 = _between(episode, FUEL_CHANNEL, 4 * now + 1, factors.t3)
     fuel.dead_time = _between(episode, FUEL_CHANNEL, 4 * now + 2, factors.dead_time)
     episode.hidden.offset = uniform(episode.key, FUEL_CHANNEL, 4 * now + 3, -setup.fuel_heat, setup.fuel_heat)
-    episode.hidden.next_fuel = now + _steps(setup, episode, LOAD_CHANNEL, now, FUEL_LASTS)
+    episode.hidden.last_fuel = now
+    episode.hidden.next_fuel = _next_fuel(setup, episode)
     set_furnace(setup, episode, fuel.gain, fuel.t1, fuel.t2, fuel.t3, fuel.dead_time)
 
 
@@ -72,7 +100,7 @@ def begin(setup: Record, episode: Record) -> None:
     hidden.droop = _between(episode, PLANT_CHANNEL, 2, setup.droop)
     _new_fuel(setup, episode, 0)
     begin_boiler(setup, episode, 0.0, 0.0)  # At rest: the operating point is that of the first fuel.
-    hidden.next_event = max(_steps(setup, episode, HOLD_CHANNEL, 0, FIRST_STEP), setup.notice + 1)
+    hidden.next_event = _next_event(setup, episode)
     _announce_nothing(setup, episode)
 
 
@@ -86,7 +114,8 @@ def advance(setup: Record, episode: Record) -> Outcome:
     left = hidden.next_event - now
     if left == 0:
         episode.loop.setpoint = episode.next_setpoint
-        hidden.next_event += _steps(setup, episode, HOLD_CHANNEL, now, HOLD)
+        hidden.last_event = now
+        hidden.next_event = _next_event(setup, episode)
         _announce_nothing(setup, episode)
     elif left == setup.notice:
         episode.next_setpoint = next_setpoint(setup, episode, now)
@@ -98,6 +127,11 @@ def advance(setup: Record, episode: Record) -> Outcome:
 @kernel
 def observe(setup: Record, episode: Record) -> tuple[float, ...]:
     return (*observe_loop(setup, episode), episode.next_setpoint, episode.steps_to_setpoint * setup.period)
+
+
+@kernel
+def report_field(setup: Record, episode: Record) -> tuple[float, ...]:
+    return (*report(setup, episode), *cost_parts(episode))
 
 
 @kernel
@@ -120,10 +154,9 @@ class BoilerField(BoilerTask):
     )
     reference = "pid-2dof"
     scenarios = ()
-    kernels = Kernels(begin, advance, observe, report)
-    quiet_kernels = BoilerTask.quiet_kernels._replace(
-        begin=begin_quiet_field, advance=advance_quiet_field, observe=observe
-    )
+    kernels = Kernels(begin, advance, observe, report_field)
+    quiet_kernels = Kernels(begin_quiet_field, advance_quiet_field, observe, report_field)
+    redraws = (redraw_fuel, redraw_setpoint)
     seconds = 3600.0
     usual_error = 5.0
     movement_seconds = 150.0
@@ -140,6 +173,7 @@ class BoilerField(BoilerTask):
         self.notice = round(NOTICE * scale / self.period) * self.period
         """Seconds from a set point's announcement until it holds."""
         self.movement_weight *= scale**2
+        self.report_cost_parts()
         fastest, slowest = (min(seconds * scale, FAULTS["stroke_time"].most) for seconds in STROKE_TIME)
         self.drawn_faults = {"stroke_time": (fastest, slowest), **MILD_FAULTS}
         self.observations = Signals(
@@ -161,5 +195,5 @@ class BoilerField(BoilerTask):
 
     def state(self) -> dict[str, Any]:
         state = super().state()
-        state["hidden"] |= {"droop": 0.0, "next_fuel": 0, "fuel": dict.fromkeys(FACTORS, 1.0)}
+        state["hidden"] |= {"droop": 0.0, "next_fuel": 0, "last_fuel": 0, "fuel": dict.fromkeys(FACTORS, 1.0)}
         return {"next_setpoint": 0.0, "steps_to_setpoint": 0, **state}

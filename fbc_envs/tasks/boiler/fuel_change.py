@@ -12,7 +12,7 @@ from fbc_envs.runtime.draws import either_sign, uniform
 from fbc_envs.runtime.records import Array, Record, record
 from fbc_envs.task import Kernels, Outcome
 from fbc_envs.tasks.boiler.base import BoilerTask, advance_boiler, begin_boiler, report, set_furnace
-from fbc_envs.tasks.loop import observe_loop
+from fbc_envs.tasks.loop import observe_loop, reschedule
 
 FUEL_CHANNEL, HEAT_CHANNEL, TIME_CHANNEL = 2, 3, 4
 CHANGE_TIME, PAPER_CHANGE_TIME = (600.0, 1800.0), 1200.0  # s
@@ -81,13 +81,30 @@ def new_fuel(setup: Record, episode: Record) -> tuple[float, float, float]:
 
 
 @kernel
+def _change_step(setup: Record, episode: Record) -> int:
+    wait = PAPER_CHANGE_TIME if setup.paper else uniform(episode.key, TIME_CHANNEL, 0, *CHANGE_TIME)
+    return int(wait * setup.steps_per_second)
+
+
+@kernel
+def redraw_time(setup: Record, episode: Record) -> bool:
+    return reschedule(episode, _change_step(setup, episode), episode.step)
+
+
+@kernel
+def redraw_fuel(setup: Record, episode: Record) -> bool:
+    hidden = episode.hidden
+    if hidden.next_event >= episode.step:
+        hidden.fuel.gain, hidden.fuel.t3, hidden.fuel.dead_time = new_fuel(setup, episode)
+    return True
+
+
+@kernel
 def begin(setup: Record, episode: Record) -> None:
     set_furnace(setup, episode, 1.0, 1.0, 1.0, 1.0, 1.0)
     begin_boiler(setup, episode, 0.0, 0.0)
-    hidden = episode.hidden
-    hidden.fuel.gain, hidden.fuel.t3, hidden.fuel.dead_time = new_fuel(setup, episode)
-    wait = PAPER_CHANGE_TIME if setup.paper else uniform(episode.key, TIME_CHANNEL, 0, *CHANGE_TIME)
-    hidden.next_event = int(wait * setup.steps_per_second)
+    episode.hidden.next_event = _change_step(setup, episode)
+    redraw_fuel(setup, episode)
 
 
 @kernel
@@ -104,6 +121,8 @@ class BoilerFuelChange(BoilerTask):
     id = "fbc/BoilerFuelChange-v0"
     summary = "Hold the bed when an unannounced new fuel changes gain, dead time and heat input. Partially observed."
     kernels = Kernels(begin, advance, observe_loop, report)
+    redraws = (redraw_time, redraw_fuel)
+    unrandomized_setup = ("draw",)  # Strata of one boiler are equally likely on any other.
     seconds = 7200.0
     usual_error = 4.0
     setpoint_reach = 0.0

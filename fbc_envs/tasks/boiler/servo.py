@@ -9,7 +9,7 @@ from fbc_envs.runtime.records import Record
 from fbc_envs.task import Kernels, Outcome
 from fbc_envs.tasks.boiler.base import BoilerTask, advance_boiler, begin_boiler, report, set_furnace
 from fbc_envs.tasks.boiler.plant_file import MODEL_FIELDS
-from fbc_envs.tasks.loop import observe_loop
+from fbc_envs.tasks.loop import observe_loop, reschedule
 
 PLANT_CHANNEL, SETPOINT_CHANNEL, HOLD_CHANNEL = 2, 3, 4
 REACH = 40.0  # K; bounds both a step and the set point's distance from the operating point
@@ -31,12 +31,25 @@ def next_setpoint(setup: Record, episode: Record, now: int) -> float:
 
 
 @kernel
+def _next_event(setup: Record, episode: Record) -> int:
+    """The step at which the set point moves next."""
+    last = episode.hidden.last_event
+    low, high = HOLD if last else FIRST_STEP
+    wait = PAPER_STEP_TIME if setup.paper else uniform(episode.key, HOLD_CHANNEL, last, low, high)
+    return last + max(int(wait * setup.steps_per_second), 1)
+
+
+@kernel
+def redraw(setup: Record, episode: Record) -> bool:
+    return reschedule(episode, _next_event(setup, episode), episode.step + 1)
+
+
+@kernel
 def begin(setup: Record, episode: Record) -> None:
     gain, t1, t2 = _factor(setup, episode, 0), _factor(setup, episode, 1), _factor(setup, episode, 2)
     set_furnace(setup, episode, gain, t1, t2, _factor(setup, episode, 3), _factor(setup, episode, 4))
     begin_boiler(setup, episode, 0.0, 0.0)
-    wait = PAPER_STEP_TIME if setup.paper else uniform(episode.key, HOLD_CHANNEL, 0, *FIRST_STEP)
-    episode.hidden.next_event = max(int(wait * setup.steps_per_second), 1)
+    episode.hidden.next_event = _next_event(setup, episode)
 
 
 @kernel
@@ -48,8 +61,8 @@ def advance(setup: Record, episode: Record) -> Outcome:
             loop.setpoint += PAPER_STEP * setup.size
         else:
             loop.setpoint = next_setpoint(setup, episode, now)
-            hold = uniform(episode.key, HOLD_CHANNEL, now, *HOLD)
-            episode.hidden.next_event += max(int(hold * setup.steps_per_second), 1)
+            episode.hidden.last_event = now
+            episode.hidden.next_event = _next_event(setup, episode)
     return outcome
 
 
@@ -57,6 +70,7 @@ class BoilerServo(BoilerTask):
     id = "fbc/BoilerServo-v0"
     summary = "Follow set-point steps through dead time and an inverse response, while the heat input drifts."
     kernels = Kernels(begin, advance, observe_loop, report)
+    redraws = (redraw,)
     seconds = 1800.0
     usual_error = 10.0
     setpoint_reach = REACH

@@ -15,8 +15,9 @@ from fbc_envs.plants.cfb.parameters import COAL_RANGE
 from fbc_envs.runtime import engine
 from fbc_envs.runtime.batch import Batch
 from fbc_envs.runtime.compiling import compiled, kernel
-from fbc_envs.runtime.devices import actuate, movement_cost, read_sensor, start_actuator
+from fbc_envs.runtime.devices import actuate, movement_cost, read_sensor, split_cost, start_actuator
 from fbc_envs.runtime.draws import normal
+from fbc_envs.runtime.randomizing import use_plant
 from fbc_envs.runtime.records import Array, Record
 from fbc_envs.runtime.signals import Panel, Signal, Signals
 from fbc_envs.task import Kernels, Outcome, Task
@@ -31,6 +32,8 @@ from fbc_envs.tasks.cfb.draws import (
     begin_draws,
     draws_fields,
     move_on,
+    redraw_change,
+    redraw_load,
 )
 from fbc_envs.tasks.cfb.optimum import AIR_PER_COAL, PRIMARY_SHARE, descend, search
 
@@ -117,7 +120,9 @@ def advance(setup: Record, episode: Record) -> Outcome:
     hidden.air_per_coal, hidden.fired = air_per_coal, episode.coal
     run(hidden.furnace, air_per_coal * episode.coal, share, episode.coal, setup.period)
     cost = _read(setup, episode, episode.step + 1)
-    cost += movement_cost(setup, episode, air_travel) + movement_cost(setup, episode, share_travel)
+    movement = movement_cost(setup, episode, air_travel) + movement_cost(setup, episode, share_travel)
+    cost += movement
+    split_cost(setup, episode, cost, movement)
     move_on(setup, episode, episode.step + 1)
     return Outcome(cost, air_travel + share_travel, hidden.outputs[0] > ASH_LIMIT, False)
 
@@ -147,6 +152,7 @@ def _least_costs(setups: Any, episodes: Any, totals: Array) -> None:
     setup = setups[0]
     for i in range(len(episodes)):
         episode = episodes[i]
+        use_plant(setup, episode)
         furnace, coal, progress = episode.hidden.furnace, episode.coal, episode.hidden.progress
         least, x, y = search(furnace, setup.limits, coal)
         for step in range(setup.steps):
@@ -164,6 +170,8 @@ class CfbTask(Task):
     plant_class = Cfb
     reference = "load-curves"
     kernels = Kernels(begin, advance, observe, report)
+    redraws = (redraw_change, redraw_load)
+    unrandomized_setup = ("curves",)  # An episode starts on them.
     episodes_per_thread = 512
     default_options = MappingProxyType({"limits": None})
     optimum_label = "the true steady optimum, which knows the hidden plant"
@@ -236,6 +244,9 @@ class CfbTask(Task):
             "terms": five,
             "hidden": {**hidden, "furnace": furnace_fields(self.plant.parameters)},
         }
+
+    def true_parameters(self, episodes: Any, drawn: dict[str, Array]) -> dict[str, Array]:
+        return {name: episodes["hidden"]["furnace"]["cfb"][name] for name in drawn}
 
     def optimal_cost(self, seed: int, episodes: int) -> Array:
         batch = Batch(self, episodes, engine.HOLD)

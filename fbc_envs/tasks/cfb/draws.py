@@ -35,7 +35,8 @@ SHIFTED_CHANGES: Changes = {
 def draws_fields() -> dict[str, Any]:
     """The hidden fields that these kernels keep. `progress` goes from 0 to 1 as the change comes about."""
     change = {"shares": np.zeros(len(CHANGES)), "start": 0.0, "duration": 0.0}
-    return {"change": change, "progress": 0.0, "o2_drift": 0.0, "goal": 0.0, "ramp": 0.0, "hold_until": 0.0}
+    load = dict.fromkeys(("goal", "ramp", "hold_from", "hold_until"), 0.0)
+    return {"change": change, "progress": 0.0, "o2_drift": 0.0, **load}
 
 
 @kernel
@@ -54,7 +55,8 @@ def _within(episode: Record, channel: int, index: int, bounds: Record) -> float:
 def _plan_ramp(setup: Record, episode: Record, now: int) -> None:
     """Hold the load for a while; then it ramps to a new level."""
     hidden = episode.hidden
-    hidden.hold_until = now * setup.period + _within(episode, HOLD_CHANNEL, now, setup.load.hold)
+    hidden.hold_from = now * setup.period
+    hidden.hold_until = hidden.hold_from + _within(episode, HOLD_CHANNEL, now, setup.load.hold)
     hidden.goal = _within(episode, LEVEL_CHANNEL, now + 1, setup.load.level)
     hidden.ramp = _within(episode, RAMP_CHANNEL, now, setup.load.ramp)
 
@@ -81,14 +83,19 @@ def _change(setup: Record, episode: Record, now: int) -> None:
 
 
 @kernel
-def begin_draws(setup: Record, episode: Record) -> None:
-    """Draw the change, the O₂ analyser's drift and the first load."""
-    episode.hidden.furnace.cfb = setup.cfb
+def _draw_change(setup: Record, episode: Record) -> None:
     change, ranges = episode.hidden.change, setup.change
     for j in range(len(change.shares)):  # Draws 4 and 5 are the change's timing.
         change.shares[j] = _down_or_up(episode, j if j < 4 else j + 2, ranges.shares[j])
     change.start = _within(episode, CHANGE_CHANNEL, 4, ranges.start)
     change.duration = _within(episode, CHANGE_CHANNEL, 5, ranges.duration)
+
+
+@kernel
+def begin_draws(setup: Record, episode: Record) -> None:
+    """Draw the change, the O₂ analyser's drift and the first load."""
+    episode.hidden.furnace.cfb = setup.cfb
+    _draw_change(setup, episode)
     episode.hidden.o2_drift = either_sign(episode.key, CHANGE_CHANNEL, 9, setup.o2_drift[0], setup.o2_drift[1])
     _change(setup, episode, 0)
     episode.coal, episode.coal_rate = _within(episode, LEVEL_CHANNEL, 0, setup.load.level), 0.0
@@ -110,3 +117,46 @@ def move_on(setup: Record, episode: Record, now: int) -> None:
         else:
             episode.coal, episode.coal_rate = hidden.goal, gap / setup.period
             _plan_ramp(setup, episode, now)
+
+
+@kernel
+def redraw_change(setup: Record, episode: Record) -> bool:
+    """Before the change, all of it is open. During it, its speed is known, but not how long it goes on."""
+    hidden, change, ranges, now = episode.hidden, episode.hidden.change, setup.change, episode.step * setup.period
+    if hidden.progress == 1:
+        return True
+    if hidden.progress == 0:
+        to_come = _within(episode, CHANGE_CHANNEL, 4, ranges.start) >= now
+        if to_come:
+            _draw_change(setup, episode)
+        return to_come
+    duration = _within(episode, CHANGE_CHANNEL, 5, ranges.duration)
+    stretch, chance = duration / change.duration, 1.0
+    for j in range(len(change.shares)):
+        if change.shares[j]:
+            ends = ranges.shares[j, int(change.shares[j] > 0)]
+            # A share is uniform, so a given speed is likelier in proportion to the duration.
+            chance *= duration / ranges.duration[1] * (ends[0] <= stretch * change.shares[j] <= ends[1])
+    if change.start + duration <= now or uniform(episode.key, CHANGE_CHANNEL, 0, 0.0, 1.0) >= chance:
+        return False
+    for j in range(len(change.shares)):
+        change.shares[j] *= stretch
+    change.duration, hidden.progress = duration, hidden.progress / stretch
+    return True
+
+
+@kernel
+def redraw_load(setup: Record, episode: Record) -> bool:
+    """While the load is held, all of the next ramp is open. During a ramp, only where it ends is."""
+    hidden, now = episode.hidden, episode.step * setup.period
+    if now >= hidden.hold_until:
+        goal = _within(episode, LEVEL_CHANNEL, 0, setup.load.level)
+        ahead = (goal - episode.coal) * episode.coal_rate > 0
+        if ahead:
+            hidden.goal = goal
+        return ahead
+    held_from = round(hidden.hold_from / setup.period)
+    still_held = hidden.hold_from + _within(episode, HOLD_CHANNEL, held_from, setup.load.hold) > now
+    if still_held:
+        _plan_ramp(setup, episode, held_from)
+    return still_held

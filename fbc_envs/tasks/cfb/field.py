@@ -6,6 +6,10 @@ The actuators and instruments are mildly worn, and moving the air is charged. Al
 from types import MappingProxyType
 from typing import Any
 
+from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.devices import cost_parts
+from fbc_envs.runtime.records import Record
+from fbc_envs.tasks.cfb.base import report
 from fbc_envs.tasks.cfb.draws import CHANGES, SHIFTED_CHANGES, Changes
 from fbc_envs.tasks.cfb.load_follow import CfbLoadFollow
 
@@ -28,10 +32,16 @@ def _times_or_over(factors: dict[str, tuple[float, ...]]) -> Changes:
     return {name: ((1 / most - 1, 1 / least - 1), (least - 1, most - 1)) for name, (least, most) in factors.items()}
 
 
+@kernel
+def report_field(setup: Record, episode: Record) -> tuple[float, ...]:
+    return (*report(setup, episode), *cost_parts(episode))
+
+
 class CfbField(CfbLoadFollow):
     id = "fbc/CfbField-v0"
     summary = "Find the best air through load ramps, with worn devices and more unknowns than instruments."
     reference = "o2-trim"
+    kernels = CfbLoadFollow.kernels._replace(report=report_field)
     usual_changes = CHANGES | _times_or_over({name: factors[:2] for name, factors in FACTORS.items()})
     shifted_changes = SHIFTED_CHANGES | _times_or_over({name: factors[1:] for name, factors in FACTORS.items()})
     o2_drift = (0.5, 1.0)
@@ -41,6 +51,7 @@ class CfbField(CfbLoadFollow):
     def configure(self) -> None:
         super().configure()
         self.cost_name, self.reward_scale = "K + movement", 1.0
+        self.report_cost_parts()
 
     def setup(self) -> dict[str, Any]:
         return {**super().setup(), "o2_drift": SHIFTED_O2_DRIFT} if self.shifted else super().setup()

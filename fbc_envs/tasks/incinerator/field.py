@@ -10,6 +10,7 @@ import numpy as np
 
 from fbc_envs.plants.incinerator.furnace import State
 from fbc_envs.runtime.compiling import kernel
+from fbc_envs.runtime.devices import cost_parts
 from fbc_envs.runtime.draws import either_sign, uniform
 from fbc_envs.runtime.records import Array, Record
 from fbc_envs.runtime.signals import Panel, Signal, Signals
@@ -38,8 +39,24 @@ FAULTS = {
 
 
 @kernel
-def _steps(setup: Record, episode: Record, channel: int, spell: tuple[float, float]) -> int:
-    return int(uniform(episode.key, channel, episode.step, spell[0], spell[1]) / setup.period)
+def _schedule(setup: Record, episode: Record, event: Record, last: int, channel: int, spell: Any) -> bool:
+    """Draw the event that follows one at the step `last`; keep it unless its step has passed."""
+    step = last + int(uniform(episode.key, channel, last, spell[0], spell[1]) / setup.period)
+    if step >= episode.step:
+        event.last, event.next = last, step
+    return step >= episode.step
+
+
+@kernel
+def redraw_waste(setup: Record, episode: Record) -> bool:
+    waste = episode.hidden.new_waste
+    return _schedule(setup, episode, waste, waste.last, WASTE_TIME_CHANNEL, WASTE_SPELL)
+
+
+@kernel
+def redraw_demand(setup: Record, episode: Record) -> bool:
+    demand = episode.hidden.new_demand
+    return _schedule(setup, episode, demand, demand.last, LOAD_TIME_CHANNEL, LOAD_SPELL)
 
 
 @kernel
@@ -51,21 +68,21 @@ def begin(setup: Record, episode: Record) -> None:
     furnace.steam_intercept += either_sign(key, STEAM_CHANNEL, 1, draw.steam[0], draw.steam[1])
     furnace.steam_intercept -= slope_error * setup.rest_arch
     hidden.demand = 0.0
-    hidden.next_waste = _steps(setup, episode, WASTE_TIME_CHANNEL, WASTE_SPELL)
-    hidden.next_demand = _steps(setup, episode, LOAD_TIME_CHANNEL, LOAD_SPELL)
+    _schedule(setup, episode, hidden.new_waste, episode.step, WASTE_TIME_CHANNEL, WASTE_SPELL)
+    _schedule(setup, episode, hidden.new_demand, episode.step, LOAD_TIME_CHANNEL, LOAD_SPELL)
     paper.start_at_rest(setup, episode)
 
 
 @kernel
 def advance(setup: Record, episode: Record) -> Outcome:
     hidden, key, step, draw = episode.hidden, episode.key, episode.step, setup.draw
-    if step == hidden.next_waste:
+    if step == hidden.new_waste.next:
         wet = uniform(key, WET_CHANNEL, step, 0.0, 1.0) < WET_CHANCE
         hidden.wet_waste = uniform(key, WETNESS_CHANNEL, step, draw.wetness[0], draw.wetness[1]) if wet else 0.0
-        hidden.next_waste += _steps(setup, episode, WASTE_TIME_CHANNEL, WASTE_SPELL)
-    if step == hidden.next_demand:
+        _schedule(setup, episode, hidden.new_waste, step, WASTE_TIME_CHANNEL, WASTE_SPELL)
+    if step == hidden.new_demand.next:
         hidden.demand = either_sign(key, LOAD_CHANNEL, step, draw.load[0], draw.load[1])
-        hidden.next_demand += _steps(setup, episode, LOAD_TIME_CHANNEL, LOAD_SPELL)
+        _schedule(setup, episode, hidden.new_demand, step, LOAD_TIME_CHANNEL, LOAD_SPELL)
     reach = LOAD_RAMP * setup.period
     episode.load_change += min(max(hidden.demand - episode.load_change, -reach), reach)
     return paper.advance(setup, episode)
@@ -78,7 +95,7 @@ def observe(setup: Record, episode: Record) -> tuple[float, ...]:
 
 @kernel
 def report(setup: Record, episode: Record) -> tuple[float, ...]:
-    return (*paper.report(setup, episode), 1 + episode.load_change)
+    return (*paper.report(setup, episode), 1 + episode.load_change, *cost_parts(episode))
 
 
 class IncineratorFieldTask(IncineratorTask):
@@ -87,6 +104,8 @@ class IncineratorFieldTask(IncineratorTask):
     reference = "lqg"
     scenarios = ()
     kernels = Kernels(begin, advance, observe, report)
+    redraws = (redraw_waste, redraw_demand)
+    unrandomized_setup = (*IncineratorTask.unrandomized_setup, "per_load", "rest_arch")
     drawn_faults = FAULTS
     rate_tolerance = 0.1  # Movement is then about a fifth of the reference's cost.
 
@@ -96,6 +115,7 @@ class IncineratorFieldTask(IncineratorTask):
         load = Signal("load", "-", 1.0, 0.1)
         self.observations, self.reported = Signals(*self.observations, load), Signals(*self.reported, load)
         self.panels = (*self.panels, Panel("load"))
+        self.report_cost_parts()
         model = self.model()
         flows = np.where(np.isin(model.inputs, THROUGHPUT), model.rest_inputs, 0.0)
         self.per_load: Array = (model.D - model.C @ np.linalg.solve(model.A, model.B)) @ flows
@@ -120,4 +140,5 @@ class IncineratorFieldTask(IncineratorTask):
 
     def state(self) -> dict[str, Any]:
         state = super().state()
-        return {**state, "hidden": {**state["hidden"], "demand": 0.0, "next_waste": 0, "next_demand": 0}}
+        events = dict.fromkeys(("new_waste", "new_demand"), {"last": 0, "next": 0})  # noqa: RUF024
+        return {**state, "hidden": {**state["hidden"], "demand": 0.0, **events}}

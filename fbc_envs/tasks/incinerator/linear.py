@@ -199,9 +199,15 @@ class IncineratorLinearTask(GrateTask):
         devices = {"command": np.zeros(3), "reading": np.zeros(6)} if self.faults else {}
         return {**true, **devices, "hidden": {"gain": np.ones(3)}}
 
+    def true_parameters(self, episodes: Any, drawn: dict[str, Array]) -> dict[str, Array]:
+        feed, primary_air, hp_air = episodes["hidden"]["gain"].T
+        factors = {"feed_to_h1": feed, "hp_air_to_arch": hp_air}
+        factors |= dict.fromkeys(("primary_air_to_h2", "primary_air_to_arch"), primary_air)
+        return drawn | {name: drawn[name] * factor for name, factor in factors.items()}
+
     def optimal_cost(self, seed: int, episodes: int) -> Array | None:
-        """x₀ᵀPx₀ for each episode; None with faults or at another length, where it is not the optimum."""
-        if self.faults or self.steps != STEPS:
+        """x₀ᵀPx₀ for each episode; None with faults, `randomize=` or another length, where it is not the optimum."""
+        if self.faults or self.randomized or self.steps != STEPS:
             return None
         return self.cost_to_go(seed, episodes, lambda *problem: regulate(*problem).value)
 

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from fbc_envs.linear import LinearModel, linearize
 from fbc_envs.plants.incinerator.furnace import Inputs, Outputs, State, advanced, measure, steam_flow
 from fbc_envs.plants.incinerator.plant import COLDEST_ARCH, EMPTY_GRATE, Incinerator
 from fbc_envs.runtime.compiling import kernel
-from fbc_envs.runtime.devices import actuate, read_sensor, start_actuator
+from fbc_envs.runtime.devices import actuate, read_sensor, split_cost, start_actuator
 from fbc_envs.runtime.draws import either_sign, normal, wander, wandering
 from fbc_envs.runtime.records import Array, Record
 from fbc_envs.runtime.signals import Panel, Signal, Signals
@@ -124,17 +124,19 @@ def advance(setup: Record, episode: Record) -> Outcome:
     hidden.heating_value_change = wander(setup.heat, hidden.heating_value_change, key, HEAT_CHANNEL, episode.step)
     hidden.moisture_change = wander(setup.moisture, hidden.moisture_change, key, MOISTURE_CHANNEL, episode.step)
 
-    cost = travel = 0.0
+    cost = movement = travel = 0.0
     for i in range(len(ramps)):
         wanted, (commanded, moved) = setpoint(setup, episode, i), ramps[i]
         cost += _WEIGHTS[i] * step_cost(False, before[i] - wanted, hidden.output[i] - wanted, period)
-        cost += (commanded / setup.rate_tolerance) ** 2 / period
+        effort = (commanded / setup.rate_tolerance) ** 2 / period
+        cost, movement = cost + effort, movement + effort
         travel += abs(moved) / (_HIGH[i] - _LOW[i])
         episode.smoothed[i] += _SMOOTHING_GAINS[i] * (episode.error[i] - episode.smoothed[i])
         episode.twice_smoothed[i] += _SMOOTHING_GAINS[i] * (episode.smoothed[i] - episode.twice_smoothed[i])
     tripped = state.arch_temperature < COLDEST_ARCH or state.h1 < EMPTY_GRATE
     if tripped:
         cost += (setup.steps - episode.step) * max(cost, setup.cold_arch_cost)
+    split_cost(setup, episode, cost, movement)
     return Outcome(cost, travel, state.arch_temperature < LEAST_ARCH or hidden.output[2] < LEAST_O2, tripped)
 
 
@@ -171,6 +173,7 @@ class IncineratorTask(GrateTask):
     plant_class = Incinerator
     plant: Incinerator
     kernels = Kernels(begin, advance, observe, report)
+    unrandomized_setup: ClassVar[tuple[str, ...]] = ("rest", "setpoint", "cold_arch_cost")  # The operating point.
     episodes_per_thread = 2048
     can_trip = True
     loops = LOOPS
@@ -271,3 +274,6 @@ class IncineratorTask(GrateTask):
         hidden = {**scalars, "output": four, "flow": four, "furnace": vars(self.plant.parameters.furnace())}
         shown = dict.fromkeys(("flow", "error", "smoothed", "twice_smoothed"), four)
         return {**shown, "load_change": 0.0, "hidden": hidden}
+
+    def true_parameters(self, episodes: Any, drawn: dict[str, Array]) -> dict[str, Array]:
+        return {name: episodes["hidden"]["furnace"][name] for name in drawn}

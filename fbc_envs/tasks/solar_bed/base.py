@@ -16,7 +16,7 @@ from fbc_envs.plants.solar_bed import FEEDER_RANGE, TRIP_RANGE, SolarBed, balanc
 from fbc_envs.runtime.compiling import kernel
 from fbc_envs.runtime.devices import read_sensor
 from fbc_envs.runtime.draws import uniform, wander, wandering
-from fbc_envs.runtime.records import Record
+from fbc_envs.runtime.records import Array, Record
 from fbc_envs.runtime.signals import Panel, Signal, Signals
 from fbc_envs.task import Kernels, Outcome
 from fbc_envs.tasks.loop import LoopTask, begin_loop, close_loop, feed, observe_loop
@@ -195,4 +195,8 @@ class SolarBedTask(LoopTask):
         names = ("temperature", "sensed", "feeder", "burning", "irradiance", "load", "mean_load", "drift")
         scalars = dict.fromkeys(names, 0.0)
         hidden = {**scalars, "next_event": 0, "burnout": blank, "sensor": blank, "bed": self.plant.parameters}
+        hidden["last_event"] = 0
         return {"loop": self.loop_state(), "irradiance": 0.0, "mean_irradiance": 0.0, "hidden": hidden}
+
+    def true_parameters(self, episodes: Any, drawn: dict[str, Array]) -> dict[str, Array]:
+        return {name: episodes["hidden"]["bed"][name] for name in drawn}

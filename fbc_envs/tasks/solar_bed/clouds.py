@@ -21,6 +21,7 @@ from fbc_envs.tasks.solar_bed.sky import (
     SPELL_CHANNEL,
     CloudyTask,
     begin_spell,
+    end_spell_after,
     first_irradiance,
     next_irradiance,
 )
@@ -32,9 +33,19 @@ SHIFTED_SKIES = {"spell": (80.0, 200.0), "edge": (5.0, 15.0)}
 
 
 @kernel
+def _spell_seconds(setup: Record, episode: Record, now: int) -> float:
+    return uniform(episode.key, SPELL_CHANNEL, now, setup.sky.spell[0], setup.sky.spell[1])
+
+
+@kernel
+def redraw(setup: Record, episode: Record) -> bool:
+    return setup.paper or end_spell_after(setup, episode, _spell_seconds(setup, episode, 0))
+
+
+@kernel
 def _next_spell(setup: Record, episode: Record, now: int, clear: bool) -> None:
     low, high = CLEAR if clear else CLOUDED
-    seconds = uniform(episode.key, SPELL_CHANNEL, now, setup.sky.spell[0], setup.sky.spell[1])
+    seconds = _spell_seconds(setup, episode, now)
     begin_spell(setup, episode, now, clear, uniform(episode.key, SKY_CHANNEL, now, low, high), seconds)
 
 
@@ -64,6 +75,7 @@ class SolarBedClouds(CloudyTask):
     id = "fbc/SolarBedClouds-v0"
     summary = "Hold 1177 K under passing clouds, which are measured, and an engine load, which is not."
     kernels = Kernels(begin, advance, observe, report)
+    redraws = (redraw,)
     scenarios = ("paper",)
     usual_error = 3.0
 

@@ -5,7 +5,7 @@ from types import MappingProxyType
 from typing import Any
 
 from fbc_envs.runtime.compiling import kernel
-from fbc_envs.runtime.devices import read_sensor
+from fbc_envs.runtime.devices import cost_parts, read_sensor
 from fbc_envs.runtime.draws import normal, uniform, wander, wandering
 from fbc_envs.runtime.records import Array, Record
 from fbc_envs.runtime.signals import Panel, Signal, Signals
@@ -16,6 +16,7 @@ from fbc_envs.tasks.solar_bed.sky import (
     SPELL_CHANNEL,
     CloudyTask,
     begin_spell,
+    end_spell_after,
     first_irradiance,
     next_irradiance,
 )
@@ -42,11 +43,21 @@ def _quantile(shares: tuple[float, ...], values: Array, share: float) -> float:
 
 
 @kernel
+def _spell_seconds(setup: Record, episode: Record, now: int, clear: bool) -> float:
+    share = uniform(episode.key, SPELL_CHANNEL, now, 0.0, 1.0)
+    return _quantile(SPELL_SHARES, setup.sky.minutes[int(clear)], share) * setup.sky.minute + setup.period / 2
+
+
+@kernel
+def redraw(setup: Record, episode: Record) -> bool:
+    return end_spell_after(setup, episode, _spell_seconds(setup, episode, 0, episode.hidden.sky.clear))
+
+
+@kernel
 def _next_spell(setup: Record, episode: Record, now: int, clear: bool) -> None:
     sky, key = setup.sky, episode.key
     level = _quantile(LEVEL_SHARES, sky.levels[int(clear)], uniform(key, SKY_CHANNEL, now, 0.0, 1.0))
-    minutes = _quantile(SPELL_SHARES, sky.minutes[int(clear)], uniform(key, SPELL_CHANNEL, now, 0.0, 1.0))
-    begin_spell(setup, episode, now, clear, level, minutes * sky.minute + setup.period / 2)
+    begin_spell(setup, episode, now, clear, level, _spell_seconds(setup, episode, now, clear))
 
 
 @kernel
@@ -82,7 +93,7 @@ def advance(setup: Record, episode: Record) -> Outcome:
 
 @kernel
 def report_field(setup: Record, episode: Record) -> tuple[float, ...]:
-    return (*report(setup, episode), episode.hidden.bed.heating_value)
+    return (*report(setup, episode), episode.hidden.bed.heating_value, *cost_parts(episode))
 
 
 class SolarBedField(CloudyTask):
@@ -91,6 +102,7 @@ class SolarBedField(CloudyTask):
     reference = "pid-2dof"
     kernels = Kernels(begin, advance, observe, report_field)
     quiet_kernels = CloudyTask.quiet_kernels._replace(report=report_field)
+    redraws = (redraw,)
     usual_error = 5.0
     movement_seconds = 60.0
     drawn_faults = MappingProxyType(
@@ -114,6 +126,7 @@ class SolarBedField(CloudyTask):
         super().configure()
         self.reported = Signals(*self.reported, Signal("heating_value", "J/kg"))
         self.panels = (*self.panels, Panel("heating_value"))
+        self.report_cost_parts()
 
     def setup(self) -> dict[str, Any]:
         deviation = self.heating_value_drift * (SHIFTED_HEATING_VALUE if self.shifted else 1.0)

@@ -8,6 +8,7 @@ from fbc_envs.runtime.compiling import kernel
 from fbc_envs.runtime.draws import uniform
 from fbc_envs.runtime.records import Record
 from fbc_envs.task import Kernels, Outcome
+from fbc_envs.tasks.loop import reschedule
 from fbc_envs.tasks.solar_bed.base import (
     BURNOUT_LAG,
     FULL_SUN,
@@ -38,11 +39,25 @@ def time_to_reach(bed: Record, start: float, goal: float) -> float:
 
 
 @kernel
+def _next_event(setup: Record, episode: Record) -> int:
+    """The step at which the set point moves next."""
+    last, key = episode.hidden.last_event, episode.key
+    if not last:
+        return int((PAPER_EVENT if setup.paper else uniform(key, HOLD_CHANNEL, 0, *FIRST_STEP)) / setup.period)
+    return last + math.ceil((episode.hidden.least_hold + uniform(key, HOLD_CHANNEL, last, *SPARE_HOLD)) / setup.period)
+
+
+@kernel
+def redraw(setup: Record, episode: Record) -> bool:
+    return reschedule(episode, _next_event(setup, episode), episode.step + 1)
+
+
+@kernel
 def begin(setup: Record, episode: Record) -> None:
     start = SETPOINT if setup.paper else uniform(episode.key, SETPOINT_CHANNEL, 0, *SETPOINTS)
     begin_bed(setup, episode, start, FULL_SUN)
-    wait = PAPER_EVENT if setup.paper else uniform(episode.key, HOLD_CHANNEL, 0, *FIRST_STEP)
-    episode.hidden.next_event = int(wait / setup.period)
+    episode.hidden.last_event, episode.hidden.least_hold = 0, 0.0
+    episode.hidden.next_event = _next_event(setup, episode)
 
 
 @kernel
@@ -57,8 +72,8 @@ def advance(setup: Record, episode: Record) -> Outcome:
             last = loop.setpoint
             lowest = max(last - LARGEST_DROP, SETPOINTS[0])
             loop.setpoint = uniform(episode.key, SETPOINT_CHANNEL, now, lowest, SETPOINTS[1])
-            hold = 1.5 * time_to_reach(hidden.bed, last, loop.setpoint)
-            hidden.next_event += math.ceil((hold + uniform(episode.key, HOLD_CHANNEL, now, *SPARE_HOLD)) / setup.period)
+            hidden.last_event, hidden.least_hold = now, 1.5 * time_to_reach(hidden.bed, last, loop.setpoint)
+            hidden.next_event = _next_event(setup, episode)
     return outcome
 
 
@@ -66,6 +81,7 @@ class SolarBedServo(SolarBedTask):
     id = "fbc/SolarBedServo-v0"
     summary = "Follow set points with a bed that heats fast and cools slowly, under a drifting engine load."
     kernels = Kernels(begin, advance, observe, report)
+    redraws = (redraw,)
     scenarios = (*PAPER_SETPOINTS, "paper-random")
     setpoints = SETPOINTS
     usual_error = 5.0
@@ -73,3 +89,8 @@ class SolarBedServo(SolarBedTask):
 
     def setup(self) -> dict[str, Any]:
         return {**super().setup(), "only_setpoint": PAPER_SETPOINTS.get(self.scenario or "", 0.0)}
+
+    def state(self) -> dict[str, Any]:
+        state = super().state()
+        state["hidden"]["least_hold"] = 0.0
+        return state

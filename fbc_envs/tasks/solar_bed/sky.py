@@ -9,6 +9,7 @@ from fbc_envs.errors import InputError
 from fbc_envs.runtime.compiling import kernel
 from fbc_envs.runtime.draws import uniform
 from fbc_envs.runtime.records import Record
+from fbc_envs.tasks.loop import reschedule
 from fbc_envs.tasks.solar_bed.base import SETPOINT, SolarBedTask
 from fbc_envs.tasks.solar_bed.sunlight import MOST_PERIODS, Sunlight
 
@@ -21,7 +22,13 @@ def begin_spell(setup: Record, episode: Record, now: int, clear: bool, level: fl
     sky = episode.hidden.sky
     sky.clear, sky.level = clear, level
     sky.kept = math.exp(-setup.period / uniform(episode.key, EDGE_CHANNEL, now, setup.sky.edge[0], setup.sky.edge[1]))
-    episode.hidden.next_event = now + int(seconds / setup.period)
+    episode.hidden.last_event, episode.hidden.next_event = now, now + int(seconds / setup.period)
+
+
+@kernel
+def end_spell_after(setup: Record, episode: Record, seconds: float) -> bool:
+    """For `Task.redraws`: let the present spell last `seconds` in all, unless it has lasted longer already."""
+    return reschedule(episode, episode.hidden.last_event + int(seconds / setup.period), episode.step + 1)
 
 
 @kernel
@@ -56,6 +63,7 @@ class CloudyTask(SolarBedTask):
                 raise InputError(f"the scenario {self.scenario!r} has its own sky: give it or irradiance, not both")
             self.arguments["irradiance"] = record = Sunlight(self.arguments["irradiance"])
             self._windows = record.windows(self.period, self.arguments.get("steps", self.steps) + 1)
+            self.fixed_future = "its sunlight is a measured record, whose future cannot be drawn anew"
 
     def setup(self) -> dict[str, Any]:
         measured, watts, starts = "irradiance" in self.arguments, np.zeros(1, np.float32), np.zeros(1, np.int32)
