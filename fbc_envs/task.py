@@ -1,12 +1,14 @@
 """What every task declares: what is drawn, observed, limited and charged."""
 
 import os
+import pkgutil
 import warnings
 from abc import ABCMeta, abstractmethod
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple, Self
 
+from fbc_envs.description import Description, Disturbance, Dynamics, LinearModel
 from fbc_envs.errors import InputError, InputWarning, nearest, whole_number
 from fbc_envs.plants.plant import Plant
 from fbc_envs.runtime.devices import COST_PARTS
@@ -97,6 +99,8 @@ class Task(metaclass=_Sealed):
     """For a heavy plant: how many episodes make a step long enough to pay for waking a thread."""
     optimum_label: ClassVar[str | None] = None
     """What `optimal_cost` gives, in a few words, if the task has one."""
+    described_by: ClassVar[str] = "fbc_envs.description:Description"
+    """The class that answers `model`, `disturbances` and `dynamics`, unless the task defines them itself."""
     unrandomized_setup: ClassVar[tuple[str, ...]] = ()
     """Entries of `setup` that follow from the plant, but stay at the middle of the ranges of `randomize=`."""
     _built = False
@@ -255,6 +259,28 @@ class Task(metaclass=_Sealed):
     @abstractmethod
     def state(self) -> dict[str, Any]:
         """One episode's fields, as `record` takes them. True plant, state and disturbances go under `hidden`."""
+
+    def model(self) -> LinearModel:
+        """The nominal linear model that a controller meets, with the task's lags and dead time but no worn devices.
+
+        Its inputs are the actuators, then any measured disturbance. Its outputs begin with what is measured.
+        """
+        return self._description().model()
+
+    def disturbances(self) -> dict[str, Disturbance]:
+        """What episodes draw, by name and in physical units: always as on `train`, whatever the split or scenario.
+
+        Each entry is a `Wander`, `Distribution`, `Event` or `SetpointSteps` of `fbc_envs.description`. The sensors'
+        noise is in `sensors`, and the wear of the devices in `drawn_faults`.
+        """
+        return self._description().disturbances()
+
+    def dynamics(self) -> Dynamics:
+        """The nominal nonlinear plant over one period, for a batch of states: `dynamics().step(states, actions)`."""
+        return self._description().dynamics()
+
+    def _description(self) -> Description[Any]:
+        return pkgutil.resolve_name(self.described_by)(self)
 
     def optimal_cost(self, seed: int, episodes: int) -> Array | None:
         """The yardstick for each episode that `evaluate` runs with this seed, where the task has one."""

@@ -154,6 +154,7 @@ class BoilerField(BoilerTask):
     )
     reference = "pid-2dof"
     scenarios = ()
+    described_by = "fbc_envs.tasks.boiler.description:Field"
     kernels = Kernels(begin, advance, observe, report_field)
     quiet_kernels = Kernels(begin_quiet_field, advance_quiet_field, observe, report_field)
     redraws = (redraw_fuel, redraw_setpoint)

@@ -120,6 +120,7 @@ def advance(setup: Record, episode: Record) -> Outcome:
 class BoilerFuelChange(BoilerTask):
     id = "fbc/BoilerFuelChange-v0"
     summary = "Hold the bed when an unannounced new fuel changes gain, dead time and heat input. Partially observed."
+    described_by = "fbc_envs.tasks.boiler.description:FuelChange"
     kernels = Kernels(begin, advance, observe_loop, report)
     redraws = (redraw_time, redraw_fuel)
     unrandomized_setup = ("draw",)  # Strata of one boiler are equally likely on any other.

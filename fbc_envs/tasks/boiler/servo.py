@@ -69,6 +69,7 @@ def advance(setup: Record, episode: Record) -> Outcome:
 class BoilerServo(BoilerTask):
     id = "fbc/BoilerServo-v0"
     summary = "Follow set-point steps through dead time and an inverse response, while the heat input drifts."
+    described_by = "fbc_envs.tasks.boiler.description:Servo"
     kernels = Kernels(begin, advance, observe_loop, report)
     redraws = (redraw,)
     seconds = 1800.0

@@ -169,6 +169,7 @@ def _least_costs(setups: Any, episodes: Any, totals: Array) -> None:
 class CfbTask(Task):
     plant_class = Cfb
     reference = "load-curves"
+    described_by = "fbc_envs.tasks.cfb.description:AirTrim"
     kernels = Kernels(begin, advance, observe, report)
     redraws = (redraw_change, redraw_load)
     unrandomized_setup = ("curves",)  # An episode starts on them.

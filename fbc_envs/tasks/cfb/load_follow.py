@@ -10,6 +10,7 @@ SHIFTED_LOADS = {"level": COAL_RANGE, "hold": (900.0, 1800.0), "ramp": (0.006, 0
 
 class CfbLoadFollow(CfbTask):
     id = "fbc/CfbLoadFollow-v0"
+    described_by = "fbc_envs.tasks.cfb.description:LoadFollow"
     summary = "Find the best air for a reconstructed furnace after an unmeasured change, while its load ramps."
 
     def loads(self) -> dict[str, tuple[float, float]]:

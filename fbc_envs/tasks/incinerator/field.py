@@ -3,7 +3,6 @@
 Every figure here is assumed.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from fbc_envs.runtime.records import Array, Record
 from fbc_envs.runtime.signals import Panel, Signal, Signals
 from fbc_envs.task import Kernels, Outcome
 from fbc_envs.tasks.incinerator import nonlinear as paper
-from fbc_envs.tasks.incinerator.nonlinear import IncineratorTask, Wander
+from fbc_envs.tasks.incinerator.nonlinear import IncineratorTask
 
 STEAM_CHANNEL, WET_CHANNEL, WETNESS_CHANNEL, WASTE_TIME_CHANNEL, LOAD_CHANNEL, LOAD_TIME_CHANNEL = range(16, 22)
 WASTE_SPELL, WET_CHANCE = (300.0, 900.0), 0.3  # s that one load of waste lasts, and the chance that it is wet
@@ -103,6 +102,7 @@ class IncineratorFieldTask(IncineratorTask):
     summary = "Follow the load with worn actuators and instruments, through loads of wet waste."
     reference = "lqg"
     scenarios = ()
+    described_by = "fbc_envs.tasks.incinerator.description:Field"
     kernels = Kernels(begin, advance, observe, report)
     redraws = (redraw_waste, redraw_demand)
     unrandomized_setup = (*IncineratorTask.unrandomized_setup, "per_load", "rest_arch")
@@ -120,16 +120,6 @@ class IncineratorFieldTask(IncineratorTask):
         flows = np.where(np.isin(model.inputs, THROUGHPUT), model.rest_inputs, 0.0)
         self.per_load: Array = (model.D - model.C @ np.linalg.solve(model.A, model.B)) @ flows
         """How the set points move with the load: as the nominal plant's steady outputs do with its throughput."""
-
-    def disturbances(self) -> dict[str, Wander]:
-        """Wet waste counts as more wander of the moisture, of the same mean square and the same rate of change."""
-        known = super().disturbances()
-        usual, (least, most) = known["moisture_change"], DRAWS["wetness"]
-        mean, square = WET_CHANCE * (least + most) / 2, WET_CHANCE * (least**2 + least * most + most**2) / 3
-        variance = usual.deviation**2 + square
-        renewal = usual.deviation**2 / usual.memory + (square - mean**2) / (sum(WASTE_SPELL) / 2)
-        moisture, steam = Wander(math.sqrt(variance), variance / renewal), Wander(max(DRAWS["steam"]) / math.sqrt(3))
-        return {**known, "moisture_change": moisture, "steam_offset": steam}
 
     def setpoints(self, seen: Array) -> Array:
         return super().setpoints(seen) + (seen[:, -1:] - 1) * self.per_load

@@ -152,6 +152,7 @@ class IncineratorLinearTask(GrateTask):
     summary = "Reject constant disturbances on the printed linear model, where the LQR is provably optimal."
     plant_class = IncineratorLinear
     plant: IncineratorLinear
+    described_by = "fbc_envs.tasks.incinerator.description:Linear"
     kernels = Kernels(begin, advance, observe, report)
     optimum_label = "exact optimum x₀ᵀPx₀"
     loops = LOOPS

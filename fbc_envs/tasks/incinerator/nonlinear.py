@@ -3,10 +3,11 @@
 import dataclasses
 import functools
 import math
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
+from fbc_envs.description import Wander
 from fbc_envs.errors import InputError
 from fbc_envs.linear import LinearModel, linearize
 from fbc_envs.plants.incinerator.furnace import Inputs, Outputs, State, advanced, measure, steam_flow
@@ -34,14 +35,6 @@ SPREADS, SHIFTED_SPREADS = {"wall": (0.0, 0.04), "burnout": (0.0, 0.1)}, {"wall"
 _LOW, _HIGH = tuple(loop.low for loop in LOOPS), tuple(loop.high for loop in LOOPS)
 _WEIGHTS = tuple(loop.tolerance**-2 for loop in LOOPS)
 _SMOOTHING_GAINS = tuple(-math.expm1(-GrateTask.period / seconds) for seconds in SMOOTHING)
-
-
-class Wander(NamedTuple):
-    """How an unmeasured quantity varies about zero."""
-
-    deviation: float
-    memory: float = math.inf
-    """The correlation time in s; infinite for what is drawn once an episode."""
 
 
 @kernel
@@ -172,6 +165,7 @@ class IncineratorTask(GrateTask):
     summary = "Hold bed heights, O₂ and steam with four flows while the waste's heating value and moisture wander."
     plant_class = Incinerator
     plant: Incinerator
+    described_by = "fbc_envs.tasks.incinerator.description:Nonlinear"
     kernels = Kernels(begin, advance, observe, report)
     unrandomized_setup: ClassVar[tuple[str, ...]] = ("rest", "setpoint", "cold_arch_cost")  # The operating point.
     episodes_per_thread = 2048
@@ -232,15 +226,8 @@ class IncineratorTask(GrateTask):
 
     def waste_kicks(self) -> Array:
         """How one period's usual change of heating value and of moisture moves dx/dt: a column for each."""
-        return self.waste_model().B * [wandering(*self.disturbances()[name], self.period)["kick"] for name in WASTE]
-
-    def disturbances(self) -> dict[str, Wander]:
-        """What a controller may know of the unmeasured quantities: how they vary on `train`, whatever the split."""
-        return {
-            **{name: Wander(deviation, WASTE_MEMORY) for name, deviation in WASTE.items()},
-            **{name: Wander(most / math.sqrt(3)) for name, (_, most) in SPREADS.items()},
-            "steam_offset": Wander(0.0),
-        }
+        known = cast(dict[str, Wander], self.disturbances())
+        return self.waste_model().B * [wandering(*known[name], self.period)["kick"] for name in WASTE]
 
     def setpoints(self, seen: Array) -> Array:
         """The loops' set points (episode, loop) for a batch of observations in physical units."""

@@ -74,6 +74,7 @@ def advance(setup: Record, episode: Record) -> Outcome:
 class SolarBedClouds(CloudyTask):
     id = "fbc/SolarBedClouds-v0"
     summary = "Hold 1177 K under passing clouds, which are measured, and an engine load, which is not."
+    described_by = "fbc_envs.tasks.solar_bed.description:Clouds"
     kernels = Kernels(begin, advance, observe, report)
     redraws = (redraw,)
     scenarios = ("paper",)

@@ -27,7 +27,8 @@ FIRST_SKY_CHANNEL, SUN_NOISE_CHANNEL, HEATING_VALUE_CHANNEL = 6, 7, 8
 SPELL_SHARES, MINUTES = (0.0, 0.25, 0.5, 0.75, 0.9, 1.0), ((0.5, 1, 4, 11, 28, 60), (0.5, 1, 3, 6, 12, 30))
 LEVEL_SHARES, LEVELS = (0.0, 0.1, 0.5, 0.9, 1.0), ((0.0, 0, 5, 318, 500), (500.0, 595, 819, 897, 950))  # W/m²
 SUNNY_START = 0.33  # the share of the time that these spells give to the sun
-SKY = {"minute": 60.0, "edge": (5.0, 20.0)}  # s
+EDGE = (5.0, 20.0)  # s
+SKY = {"minute": 60.0, "edge": EDGE}  # s
 SHIFTED_SKY = {"minute": 30.0, "edge": (2.0, 5.0)}
 FIELD_BEDS = {**BEDS, "lags": (0.8, 1.25)}
 SHIFTED_HEATING_VALUE = 1.5
@@ -100,6 +101,7 @@ class SolarBedField(CloudyTask):
     id = "fbc/SolarBedField-v0"
     summary = "Hold 1177 K under clouds as they were measured, with worn devices and a charge for moving the feeder."
     reference = "pid-2dof"
+    described_by = "fbc_envs.tasks.solar_bed.description:Field"
     kernels = Kernels(begin, advance, observe, report_field)
     quiet_kernels = CloudyTask.quiet_kernels._replace(report=report_field)
     redraws = (redraw,)

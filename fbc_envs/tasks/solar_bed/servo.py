@@ -25,6 +25,7 @@ from fbc_envs.tasks.solar_bed.base import (
 SETPOINT_CHANNEL, HOLD_CHANNEL = 3, 4
 SETPOINTS, LARGEST_DROP = (1150.0, 1230.0), 25.0  # K
 FIRST_STEP, SPARE_HOLD = (100.0, 500.0), (300.0, 900.0)  # s
+TRAVEL = 1.5  # A set point is held for this many times the time to reach it, and then for the spare hold.
 PAPER_SETPOINTS = {"paper": 1220.0, "paper-down": 1160.0}  # K; Fig. 11 and Fig. 10
 
 
@@ -72,7 +73,7 @@ def advance(setup: Record, episode: Record) -> Outcome:
             last = loop.setpoint
             lowest = max(last - LARGEST_DROP, SETPOINTS[0])
             loop.setpoint = uniform(episode.key, SETPOINT_CHANNEL, now, lowest, SETPOINTS[1])
-            hidden.last_event, hidden.least_hold = now, 1.5 * time_to_reach(hidden.bed, last, loop.setpoint)
+            hidden.last_event, hidden.least_hold = now, TRAVEL * time_to_reach(hidden.bed, last, loop.setpoint)
             hidden.next_event = _next_event(setup, episode)
     return outcome
 
@@ -80,6 +81,7 @@ def advance(setup: Record, episode: Record) -> Outcome:
 class SolarBedServo(SolarBedTask):
     id = "fbc/SolarBedServo-v0"
     summary = "Follow set points with a bed that heats fast and cools slowly, under a drifting engine load."
+    described_by = "fbc_envs.tasks.solar_bed.description:Servo"
     kernels = Kernels(begin, advance, observe, report)
     redraws = (redraw,)
     scenarios = (*PAPER_SETPOINTS, "paper-random")
