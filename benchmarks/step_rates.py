@@ -1,6 +1,6 @@
 """Step rates beside another checkout, and of each field task beside its plant's paper task.
 
-    git worktree add ../released 8ad7a21
+    git worktree add ../released be065b0
     python benchmarks/step_rates.py ../released [--quick] [TASK...]
 
 Each checkout has a process of its own. They take turns in short rounds of processor time, and the median ratio counts.
@@ -23,9 +23,9 @@ from speed import single, table, vector
 import fbc_envs
 from fbc_envs.registry import full_id
 
-SIZES = (1, 1024)
+SIZES = (1, 128, 1024)
 ROUND_SECONDS = 0.02
-RELEASED_TARGET, FIELD_TARGET = 0.9, 0.5
+RELEASED_TARGET, FIELD_TARGET = 0.95, 0.5
 PAPER_TASKS = {
     "fbc/SolarBedField-v0": "fbc/SolarBedClouds-v0",
     "fbc/BoilerField-v0": "fbc/BoilerServo-v0",
@@ -70,7 +70,7 @@ def main() -> int:
     parser.add_argument("--quick", action="store_true", help="few rounds, for a try")
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_intermixed_args()
-    other, rounds = arguments.other.resolve(), 7 if arguments.quick else 41
+    other, rounds = arguments.other.resolve(), 7 if arguments.quick else 21
     if not (other / "fbc_envs").is_dir():
         parser.error(f"{other} is no checkout of this project")
     if arguments.serve:
@@ -82,15 +82,21 @@ def main() -> int:
     with contextlib.ExitStack() as stack:
         ours, theirs = timer(Path(__file__).resolve().parents[1], stack), timer(other, stack)
         for task in map(full_id, arguments.tasks):
-            paper = PAPER_TASKS.get(task)
-            beside, target = (ours, FIELD_TARGET) if paper else (theirs, RELEASED_TARGET)
-            ratios = [
-                statistics.median(ours(task, size) / beside(paper or task, size) for _ in range(rounds))
-                for size in SIZES
-            ]
-            missed |= min(ratios) < target
-            rows.append([task, paper or "the other checkout", *(f"{each:.2f}" for each in (*ratios, target))])
-    table("Step rates, as ratios:", ["task", "beside", "`gym.make`", f"{SIZES[1]} environments", "target"], rows)
+            comparisons = [("the other checkout", theirs, task, RELEASED_TARGET)]
+            if paper := PAPER_TASKS.get(task):
+                comparisons.append((paper, ours, paper, FIELD_TARGET))
+            for name, beside, its_task, target in comparisons:
+                ratios = [
+                    statistics.median(ours(task, size) / beside(its_task, size) for _ in range(rounds))
+                    for size in SIZES
+                ]
+                missed |= min(ratios) < target
+                rows.append([task, name, *(f"{each:.2f}" for each in (*ratios, target))])
+    table(
+        "Step rates, as ratios:",
+        ["task", "beside", "`gym.make`", *(f"{size} environments" for size in SIZES[1:]), "target"],
+        rows,
+    )
     return int(missed)
 
 

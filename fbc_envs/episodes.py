@@ -13,7 +13,7 @@ from fbc_envs.errors import InputError, InputWarning, nearest, whole_number
 from fbc_envs.registry import make_task, spec_of
 from fbc_envs.rendering import recorder_for
 from fbc_envs.runtime import engine
-from fbc_envs.runtime.batch import Batch, Flags, Observations, spaces
+from fbc_envs.runtime.batch import Batch, Flags, Observations, given_seeds, spaces
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
 
@@ -40,8 +40,10 @@ class _Shortened(Batch):
         super().__init__(task, size, after_end)
         self._length = length
 
-    def advance(self, actions: Any, observations: Observations, values: Array, flags: Flags) -> int:
-        ended = super().advance(actions, observations, values, flags)
+    def advance(self, actions: Any, observations: Observations, values: Array, flags: Flags, fast: bool = False) -> int:
+        if fast and getattr(actions, "ndim", 2) == 3:
+            raise InputError("several steps in one call cannot stop at max_episode_steps: shorten episodes with steps=")
+        ended = super().advance(actions, observations, values, flags, fast)
         cut = (self.episodes["step"] >= self._length) & ~self.episodes["ended"]
         self.episodes["ended"] |= cut
         flags[engine.TRUNCATED] |= cut
@@ -125,7 +127,7 @@ class Episodes:
 
     def _prepare(self, task: Task, seeds: Sequence[int | None]) -> None:
         """Before a reset: change to `task`, and make each given seed's first episode the member's next."""
-        given = {i: whole_number("a seed", seed, 0) for i, seed in enumerate(seeds) if seed is not None}
+        given = given_seeds(seeds)
         if task is not self.task:
             self.task = task
         if self._left_off is not None:

@@ -2,53 +2,28 @@
 
 import os
 import pkgutil
+import sys
 import warnings
-from abc import ABCMeta, abstractmethod
-from collections.abc import Callable, Mapping
+from abc import ABC
+from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple, Self
 
 from fbc_envs.description import Description, Disturbance, Dynamics, LinearModel
 from fbc_envs.errors import InputError, InputWarning, nearest, whole_number
-from fbc_envs.plants.plant import Plant
+from fbc_envs.plants.plant import NoPlant, Plant
+from fbc_envs.runtime.declaration import check_declaration
 from fbc_envs.runtime.devices import COST_PARTS
 from fbc_envs.runtime.faults import FAULTS, Ranges, applicable, checked, combined
-from fbc_envs.runtime.records import Array, Record
+from fbc_envs.runtime.kernels import Kernels, Outcome, Redraw
+from fbc_envs.runtime.records import Array
 from fbc_envs.runtime.signals import Panel, Signal, Signals
+
+__all__ = ["MAX_STEPS", "SPLITS", "Kernels", "Outcome", "PlantChoice", "Task"]
 
 SPLITS = ("train", "validation", "test", "shift")
 MAX_STEPS = 1_000_000
 PlantChoice = Mapping[str, Any] | str | os.PathLike[str] | None
-Redraw = Callable[[Record, Record], bool]
-
-
-class Outcome(NamedTuple):
-    """What one step came to."""
-
-    cost: float
-    """The paper's cost over the step, on true values, with the charge for a trip."""
-    travel: float
-    """How far the actuators moved, each in its own full range, summed."""
-    violated: bool
-    tripped: bool
-
-
-class Kernels(NamedTuple):
-    """A task's four `@kernel` functions of `(setup, episode)`, each for one episode.
-
-    `setup` is the record of `Task.setup`, with `period` and `steps`. `episode` is the record of `Task.state`, with
-    `key` (for the draws), `serial` (seed + episodes since seeding, for stratified draws), `step` (steps done,
-    so 0 in the first `advance`) and `action` (clipped, in physical units).
-    """
-
-    begin: Callable[[Record, Record], None]
-    """Draw the episode and set every field of its state."""
-    advance: Callable[[Record, Record], Outcome]
-    """Apply `episode.action` for one period, then read the instruments."""
-    observe: Callable[[Record, Record], tuple[float, ...]]
-    """The observations in physical units. It reads neither `episode.hidden` nor `episode.key`."""
-    report: Callable[[Record, Record], tuple[float, ...]] | None = None
-    """The true signals for `info`, in physical units. Without it, `observe` serves."""
 
 
 def _own(value: Any) -> Any:
@@ -71,30 +46,39 @@ class _Variant(NamedTuple):
     parameters: Mapping[str, float]
 
 
-class _Sealed(ABCMeta):
-    """Marks a task as built once the `__init__` of its own class has returned."""
+class Task(ABC):
+    """A control problem on one split. Controllers may read all of it: it holds the nominal plant, never a drawn one.
 
-    def __call__(cls, *arguments: Any, **keywords: Any) -> Any:
-        task = super().__call__(*arguments, **keywords)
-        task._built = True
-        return task
-
-
-class Task(metaclass=_Sealed):
-    """A task on one split. Controllers may read all of it: it holds the nominal plant, never a drawn one."""
+    A subclass must give `id`, `kernels`, `period`, `steps`, `observations`, `actions` and `state()`; the rest has
+    defaults. Building an incomplete one raises an `InputError` that lists what it lacks.
+    """
 
     id: ClassVar[str]
-    summary: ClassVar[str]
-    reference: ClassVar[str]
+    """The Gymnasium id, such as `mine/Kiln-v0`."""
+    summary: ClassVar[str] = ""
+    """The task in one sentence; by default the first line of the class's docstring."""
+    difficulty: ClassVar[str] = ""
+    """A paragraph for the report on what makes the task hard."""
+    is_field: ClassVar[bool] = False
+    """Whether it is a field task: one with worn devices and a charge for movement."""
+    reference: ClassVar[str] = "hold"
     """The controller whose cost is the unit of the score."""
-    plant_class: ClassVar[type[Plant[Any]]]
+    plant_class: ClassVar[type[Plant[Any]]] = NoPlant
+    """The plant, whose parameters `plant=` and `randomize=` change."""
+    takes_plant_file: ClassVar[bool] = False
+    """Whether `plant=` may be the path of a plant file."""
     kernels: Kernels
+    """The compiled functions that run an episode."""
     scenarios: ClassVar[tuple[str, ...]] = ()
+    """The names that `scenario=` takes: fixed experiments, such as a paper's."""
     default_options: ClassVar[Mapping[str, Any]] = MappingProxyType({})
     """Further keywords that the task takes, such as `cost`."""
     keywords: ClassVar[tuple[str, ...]] = ("faults", "steps", "randomize")
     """Keywords without a default. They are in `arguments` only where given, and results with them are not standard."""
+    unlisted_keywords: ClassVar[tuple[str, ...]] = ()
+    """Those `keywords` that only the task's own methods pass. No message offers them."""
     can_trip: ClassVar[bool] = False
+    """Whether an episode can end early because the plant shuts down."""
     episodes_per_thread: ClassVar[int | None] = None
     """For a heavy plant: how many episodes make a step long enough to pay for waking a thread."""
     optimum_label: ClassVar[str | None] = None
@@ -110,12 +94,18 @@ class Task(metaclass=_Sealed):
     steps: int
     """Steps per episode. `steps=` replaces it after `configure`, so what depends on it belongs in `setup`."""
     observations: Signals
+    """What a policy sees, with the units and the scaling."""
     actions: Signals
+    """What a policy sets. The actions -1 and 1 are the ends of each signal's range."""
     reported: Signals
+    """The true signals in `info`; by default the observations."""
     panels: tuple[Panel, ...]
-    cost_name: str
-    cost_unit: str
-    reward_scale: float
+    """The charts of an episode; by default one for each reported signal."""
+    cost_name: str = "cost"
+    """What tables call the cost, such as `ISE`."""
+    cost_unit: str = "-"
+    """The unit of the cost."""
+    reward_scale: float = 1.0
     """Reward = -cost / reward_scale; about the reference's mean cost per step."""
     actuators: Signals = Signals()
     """The ranges of the positions that the kernels pass through `start_actuator` and `actuate`, in their order."""
@@ -131,20 +121,28 @@ class Task(metaclass=_Sealed):
     It draws the event again from `episode.key`. If the result agrees with the past, as a time does that has not yet
     come, it stores it and returns True. If not, it returns False, and is called again with another key.
     """
+    warning: str | None = None
+    """What speaks against trusting this plant, for every command to repeat."""
     fixed_future: str | None = None
     """Why `branch` is refused, on a task whose future cannot be drawn anew."""
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if not cls.summary and cls.__doc__ and hasattr(cls, "id"):
+            cls.summary = cls.__doc__.strip().partition("\n")[0]
 
     def __init__(
         self, split: str = "train", scenario: str | None = None, plant: PlantChoice = None, **options: Any
     ) -> None:
+        if not hasattr(self, "id"):
+            raise InputError(f"the task {type(self).__name__} lacks id, such as 'mine/Kiln-v0'")
         if split not in SPLITS:
             raise nearest("split", split, SPLITS)
         if scenario is not None and scenario not in self.scenarios:
             raise nearest(f"scenario of {self.id}", scenario, self.scenarios)
-        known = ["split", "scenario", "plant", *self.keywords, *self.default_options]
         for name in options:
-            if name not in known:
-                raise nearest(f"option of {self.id}", name, known)
+            if name not in (*self.keywords, *self.default_options):
+                raise nearest(f"option of {self.id}", name, self._offered())
         # A task that has an option by the name of a keyword keeps it as its option.
         given = {name: options.pop(name, None) for name in self.keywords if name not in self.default_options}
         self.faults = checked(given.get("faults"))
@@ -152,6 +150,7 @@ class Task(metaclass=_Sealed):
         self._faults = dict(self.faults)
         choice, changes = plant if isinstance(plant, _Variant) else (plant, None)
         self.plant = self.nominal_plant(choice)
+        """The nominal plant."""
         ranges = given.get("randomize")
         self.randomized = {} if ranges is None else self.plant.parameters.checked_ranges(ranges)
         """The (low, high) of each parameter given as `randomize=`."""
@@ -162,17 +161,37 @@ class Task(metaclass=_Sealed):
             given["steps"] = whole_number("steps", given["steps"], 1, MAX_STEPS)
         given = {name: value for name, value in given.items() if value is not None}
         self.split = split
+        """Which episodes are drawn: `train`, `validation`, `test` or `shift`."""
         self.scenario = scenario
+        """The name of the fixed experiment that replaces the draws, if any."""
         options = {name: _own(value) for name, value in options.items()}
         self.options = {**self.default_options, **options}
+        """The value of each of `default_options`."""
         self.arguments: dict[str, Any] = {"split": split, "scenario": scenario, "plant": _own(choice), **options}
         """The keywords that make this task again."""
         self.arguments |= given
         self.configure()
+        self._complete()
         self._refuse_idle_faults()
         self._as_published = not given or (list(given) == ["steps"] and given["steps"] == self.steps)
         if "steps" in given:
             self.steps = given["steps"]
+        self._built = True
+
+    def _offered(self) -> list[str]:
+        listed = [name for name in self.keywords if name not in self.unlisted_keywords]
+        return ["split", "scenario", "plant", *listed, *self.default_options]
+
+    def _complete(self) -> None:
+        needed = ("period", "observations", "actions", "steps", "kernels")
+        lacking = [name for name in needed if not hasattr(self, name)]
+        if lacking := lacking + ["the method state()"] * (type(self).state is Task.state):
+            raise InputError(f"the task {self.id} lacks {', '.join(lacking)}")
+        if not hasattr(self, "reported"):
+            self.reported = self.observations
+        if not hasattr(self, "panels"):
+            self.panels = tuple(map(Panel, self.reported.names))
+        check_declaration(self)
 
     def _refuse_idle_faults(self) -> None:
         for name in self._faults:
@@ -184,11 +203,11 @@ class Task(metaclass=_Sealed):
                 )
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if self._built and not name.startswith("_") and hasattr(self, name):
+        declared = self._built and not name.startswith("_") and (name in vars(self) or name in dir(type(self)))
+        if declared and sys._getframe(1).f_locals.get("self") is not self:  # A subclass's `__init__` may go on.
             warnings.warn(
                 f"setting {name!r} of a task that is already built may change nothing, and is lost when the task is "
-                f"made again: pass a keyword ({', '.join(('plant', *self.keywords, *self.default_options))}), or set "
-                "it in configure() of a subclass",
+                f"made again: pass a keyword ({', '.join(self._offered())}), or set it in configure() of a subclass",
                 InputWarning,
                 stacklevel=2,
             )
@@ -248,17 +267,19 @@ class Task(metaclass=_Sealed):
             raise InputError(f"{self.id} takes no plant file, only the boiler tasks do; give parameters by name")
         return self.plant_class(choice)
 
-    @abstractmethod
-    def configure(self) -> None:
-        """Set the period, the signals and the other attributes declared above."""
+    def configure(self) -> None:  # noqa: B027
+        """Set the period, the signals and the other attributes that depend on the keywords."""
 
-    @abstractmethod
     def setup(self) -> dict[str, Any]:
-        """The constants that the kernels share among episodes, as `record` takes them."""
+        """The constants that the kernels share among episodes; by default the plant's parameters, as `setup.plant`.
 
-    @abstractmethod
+        A number or an array keeps its type and shape. A dataclass or a mapping becomes a nested record.
+        """
+        return {"plant": self.plant.parameters} if vars(self.plant.parameters) else {}
+
     def state(self) -> dict[str, Any]:
-        """One episode's fields, as `record` takes them. True plant, state and disturbances go under `hidden`."""
+        """One episode's fields, in the form of `setup`. True plant, state and disturbances go under `hidden`."""
+        raise NotImplementedError
 
     def model(self) -> LinearModel:
         """The nominal linear model that a controller meets, with the task's lags and dead time but no worn devices.
@@ -283,5 +304,5 @@ class Task(metaclass=_Sealed):
         return pkgutil.resolve_name(self.described_by)(self)
 
     def optimal_cost(self, seed: int, episodes: int) -> Array | None:
-        """The yardstick for each episode that `evaluate` runs with this seed, where the task has one."""
+        """The lower bound on the cost of each episode that `evaluate` runs with this seed, where the task has one."""
         return None

@@ -101,7 +101,10 @@ class VectorEnv(Episodes, gymnasium.vector.VectorEnv[Any, Any, Any]):
         task = self._chosen_task(options, "reset_mask")
         if (task is not self.task or self._left_off is not None) and not chosen.all():
             raise InputError("the members share one task, so a reset that changes it must reset them all")
-        self._prepare(task, [each if wanted else None for each, wanted in zip(self._seeds(seed), chosen, strict=False)])
+        seeds = self._seeds(seed)
+        if not chosen.all():
+            seeds = [each if wanted else None for each, wanted in zip(seeds, chosen, strict=False)]
+        self._prepare(task, seeds)
         observations, values = self._batch.reset(chosen)
         if self._recorder:
             self._recorder.note(values)
@@ -144,14 +147,18 @@ class VectorEnv(Episodes, gymnasium.vector.VectorEnv[Any, Any, Any]):
         """`step` without `info`, for a fast loop: it gives observations, rewards, `terminated` and `truncated`.
 
         The next call overwrites these four arrays, so copy what you keep. Actions are quickest as C-ordered float32.
+        An array of shape (steps, members, actions) takes that many steps and adds up their rewards. A member then
+        stops where its episode ends, and one that is reset instead takes none of the steps.
         """
         if self._reused is None:
             if self._recorder or self._same_step:
+                if getattr(actions, "ndim", 2) == 3:
+                    raise InputError("several steps in one call go with neither rendering nor the mode SameStep")
                 return self.step(actions)[:4]
             observations, values, flags = self._batch.outputs(report=False)
             self._reused = observations, values, flags, (observations, values[engine.REWARD, : self.num_envs], *flags)
         observations, values, flags, results = self._reused
-        self._batch.advance(actions, observations, values, flags)
+        self._batch.advance(actions, observations, values, flags, True)
         return results
 
     def set_state(self, state: State) -> Observations:

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
 
@@ -21,30 +21,52 @@ class Input:
     """An input of a plant, with the range in which the model holds."""
 
     name: str
+    """The name by which `inputs=` and `step=` set it."""
     unit: str
+    """Its physical unit."""
     default: float
+    """Its value at the operating point."""
     low: float = -math.inf
+    """The least value for which the model holds."""
     high: float = math.inf
+    """The greatest value for which the model holds."""
 
 
 class Plant(ABC, Generic[P]):
-    """A plant with one set of parameters. Vectors follow the order of `inputs`, `states` and `outputs`."""
+    """A plant with one set of parameters. Vectors follow the order of `inputs`, `states` and `outputs`.
+
+    A subclass must give `inputs`, `states` and `rates`. `parameters` replaces nominal values by name.
+    """
 
     name: ClassVar[str]
+    """What commands call it; by default the class's name in lower case."""
     title: ClassVar[str]
-    source: ClassVar[str]
+    """A few words on what it is; by default the class's name."""
+    source: ClassVar[str] = ""
     """The paper, and whether the model is its own or a reconstruction."""
-    period: ClassVar[float]
+    period: ClassVar[float] = 1.0
     """The default sample period of a step test, in s."""
     seconds: ClassVar[float]
-    """The default length of a step test, in s."""
-    nominal: P
+    """The default length of a step test, in s; by default 100 periods."""
+    nominal: P = cast(Any, Parameters())
+    """The default parameters."""
     inputs: tuple[Input, ...]
+    """What drives the plant."""
     states: Signals
+    """The state vector."""
     outputs: Signals
+    """What `measure` gives; by default the states."""
 
     def __init__(self, parameters: Mapping[str, float] | None = None) -> None:
         self.parameters: P = self.nominal.changed(parameters)
+        """This plant's parameters."""
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        defaults = {"name": cls.__name__.lower(), "title": cls.__name__, "seconds": 100 * cls.period}
+        for name, value in (defaults | ({"outputs": cls.states} if hasattr(cls, "states") else {})).items():
+            if not hasattr(cls, name):
+                setattr(cls, name, value)
 
     def changed(self, parameters: Mapping[str, float]) -> Self:
         """This plant with some parameters replaced by name. An unknown name or a bad value raises `InputError`."""
@@ -56,20 +78,39 @@ class Plant(ABC, Generic[P]):
         return 0.0
 
     @abstractmethod
-    def rest(self, inputs: Array) -> Array:
-        """The steady state under constant inputs; an `InputError` if there is none."""
-
-    @abstractmethod
     def rates(self, state: Array, inputs: Array) -> Array:
-        """The state's time derivative."""
+        """The state's time derivative, per second."""
 
-    @abstractmethod
+    def rest(self, inputs: Array) -> Array:
+        """The steady state under constant inputs, or an `InputError`. By default it is sought from `states.centre`."""
+        from scipy.optimize import root
+
+        found = root(lambda state: self.rates(state, inputs), self.states.centre)
+        if not (found.success and np.isfinite(found.x).all()):
+            raise InputError(f"found no steady state of {self.name} at the inputs {inputs.tolist()}: define its rest()")
+        return found.x
+
     def measure(self, state: Array, inputs: Array) -> Array:
-        """The outputs."""
+        """The outputs; by default the state."""
+        if self.outputs.names != self.states.names:
+            raise InputError(f"the plant {self.name} lacks measure(): its outputs are not its states")
+        return state.copy()
 
-    @abstractmethod
     def respond(self, before: Array, after: Array, period: float, steps: int) -> Array:
         """The outputs at 0, `period`, ... `steps` periods, from rest at `before`, with `after` from t = 0."""
+        from scipy.integrate import solve_ivp
+
+        rest, times = self.rest(before), period * np.arange(steps + 1) - self.dead_time
+        moved = times[times > 0]
+        rows = [self.measure(rest, after if time == 0 else before) for time in times[times <= 0]]
+        if len(moved):
+            solved = solve_ivp(
+                lambda _, state: self.rates(state, after), (0, moved[-1]), rest, "LSODA", moved, rtol=1e-9, atol=1e-12
+            )
+            if not (solved.success and np.isfinite(solved.y).all()):
+                raise InputError(f"the step response of {self.name} cannot be integrated: its state diverges")
+            rows += [self.measure(state, after) for state in solved.y.T]
+        return np.array(rows)
 
     def caveats(self, outputs: Array, period: float) -> tuple[int, list[str]]:
         """How many rows of a response mean anything, and the warnings that go with it."""
@@ -89,3 +130,19 @@ class Plant(ABC, Generic[P]):
                 raise InputError(f"{name} = {value:g} {allowed.unit} is outside the model's range, {span}")
             vector[place] = value
         return vector
+
+
+class NoPlant(Plant[Parameters]):
+    """The plant of a task whose kernels hold all of its physics. It has no parameters, and cannot be simulated."""
+
+    name = "none"
+    inputs = ()
+    states = Signals()
+
+    def rates(self, state: Array, inputs: Array) -> Array:
+        """Raises `InputError`."""
+        return self.rest(inputs)
+
+    def rest(self, inputs: Array) -> Array:
+        """Raises `InputError`."""
+        raise InputError("this task declares no plant_class, so there is no plant to simulate or linearise")

@@ -50,6 +50,15 @@ def as_actions(given: Any, shape: tuple[int, ...]) -> NDArray[np.float32]:
     return np.array(array, _FLOAT32, order="C")
 
 
+def given_seeds(seeds: Sequence[int | None]) -> dict[int, int]:
+    """The checked seeds that are not `None`, by their place."""
+    return {
+        i: seed if type(seed) is int and seed >= 0 else whole_number("a seed", seed, 0)
+        for i, seed in enumerate(seeds.tolist() if isinstance(seeds, np.ndarray) else seeds)
+        if seed is not None
+    }
+
+
 def most_episodes(task: Task) -> int:
     """How many episodes of `task` one batch can hold."""
     return min(MAX_BYTES // episode_record(task).itemsize, MAX_SIZE)
@@ -117,7 +126,7 @@ class Batch:
 
     def _bind(self) -> None:
         threaded = bool(self.task.episodes_per_thread)
-        self.engine = engine.engine(self.task.kernels, f"{self.setups.dtype} {self.episodes.dtype}", threaded)
+        self.engine = engine.engine(self.task.kernels, self.setups.dtype, self.episodes.dtype, threaded)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "engine"}
@@ -129,11 +138,12 @@ class Batch:
 
     def seed(self, seeds: Sequence[int | None]) -> None:
         """Make each member's next episode the first of its seed. `None` leaves a member's sequence as it is."""
-        given = {i: whole_number("a seed", seed, 0) for i, seed in enumerate(seeds) if seed is not None}
+        given = given_seeds(seeds)
         if not self._started:
             given = {i: given[i] if i in given else secrets.randbits(64) for i in range(self.size)}
-        self.episodes["seed"][list(given)] = [seed if seed < 1 << 64 else word(str(seed)) for seed in given.values()]
-        self.episodes["count"][list(given)] = -1
+        members = slice(None) if len(given) == self.size else list(given)
+        self.episodes["seed"][members] = [seed if seed < 1 << 64 else word(str(seed)) for seed in given.values()]
+        self.episodes["count"][members] = -1
         self._started = True
 
     def reset_in_sequence(self, seed: int, first: int = 0) -> tuple[Observations, Array]:
@@ -165,22 +175,26 @@ class Batch:
         ended = self.advance(actions, observations, values, flags)
         return observations, values[:, : self.size] if self._margin else values, flags, ended
 
-    def advance(self, actions: Any, observations: Observations, values: Array, flags: Flags) -> int:
-        """Advance all members, and fill the arrays of `outputs`; give the number of ended episodes."""
+    def advance(self, actions: Any, observations: Observations, values: Array, flags: Flags, fast: bool = False) -> int:
+        """Advance all members, and fill the arrays of `outputs`; give the number of ended episodes.
+
+        With `fast` the report is left out, and a 3-D array (step, member, action) takes several steps.
+        """
         if not self._started:
             raise self.refusal(engine.NEEDS_RESET)
-        if not (
-            type(actions) is np.ndarray
-            and actions.shape == self.action_shape
-            and actions.dtype is _FLOAT32
-            and actions.flags.carray
-        ):
-            actions = as_actions(actions, self.action_shape)
-        if self._threads > 1:
-            arrays = self.setups, self.episodes, actions, observations, values, flags
-            ended = threads.step(self.engine, self._threads, *arrays)
+        step, threaded = self.engine.fast_step if fast else self.engine.step, self._threads > 1
+        plain = type(actions) is np.ndarray and actions.dtype is _FLOAT32 and actions.flags.carray
+        if not (plain and actions.shape == self.action_shape):
+            if fast and isinstance(actions, np.ndarray) and actions.ndim == 3 and len(actions):
+                if not (plain and actions.shape[1:] == self.action_shape):
+                    actions = as_actions(actions, (len(actions), *self.action_shape))
+                actions, threaded = actions.reshape(-1, actions.shape[2]), False
+            else:
+                actions = as_actions(actions, self.action_shape)
+        if threaded:
+            ended = threads.step(step, self._threads, self.setups, self.episodes, actions, observations, values, flags)
         else:
-            ended = self.engine.step(self.setups, self.episodes, actions, observations, values, flags)
+            ended = step(self.setups, self.episodes, actions, observations, values, flags)
         return ended if ended >= 0 else self.explain(ended, values)
 
     def explain(self, code: int, values: Array) -> int:

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from fbc_envs.runtime.compiling import compiled
 from fbc_envs.runtime.draws import REDRAW_CHANNEL, mix, word
+from fbc_envs.runtime.kernels import Redraw
 from fbc_envs.runtime.randomizing import use_plant
-from fbc_envs.task import Redraw, Task
+from fbc_envs.task import Task
 
 # After so many tries a copy keeps its parent's event. That takes a past which leaves the event almost no choice.
 _MOST_TRIES = 100_000

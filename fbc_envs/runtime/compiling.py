@@ -52,3 +52,13 @@ def compiled(function: Function, *, nogil: bool = False) -> Function:
     dispatcher = numba.njit(**options)(own)
     dispatcher._cache = Cache(own, options)
     return dispatcher
+
+
+def unchecked(function: Function, *like: Any) -> Function:
+    """A `compiled` function's machine code for arguments of the types of `like`, which it does not check.
+
+    That saves over a microsecond a call. An array of another dtype, rank or order is read as if it were the same.
+    """
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(Function, function.compile(tuple(map(numba.typeof, like))))  # type: ignore[attr-defined]

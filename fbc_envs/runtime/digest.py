@@ -15,6 +15,8 @@ from typing import Any
 import numpy as np
 from numba.core.typing.templates import builtin_registry
 
+from fbc_envs.user_code import is_installed
+
 _LIBRARIES = {*sys.stdlib_module_names, "numpy", "numba"}
 _first_seen: dict[types.FunctionType, str] = {}
 
@@ -46,8 +48,15 @@ def _with_inner(code: types.CodeType) -> list[types.CodeType]:
     return [code, *(found for each in inner for found in _with_inner(each))]
 
 
+@functools.cache
+def _in_place(package: str, module: object) -> bool:
+    """A user's profile.py is not the standard library's. `module` is there to key the cache."""
+    return is_installed(package)
+
+
 def _from_library(module: object) -> bool:
-    return str(module).partition(".")[0] in _LIBRARIES
+    package = str(module).partition(".")[0]
+    return package in _LIBRARIES and _in_place(package, sys.modules.get(package))
 
 
 class _Walk:
@@ -111,6 +120,8 @@ class _Walk:
             return each_of(value.__module__, *value)
         if isinstance(value, type) and hasattr(value, "_field_defaults"):  # a named tuple
             return each_of(value.__module__, value.__name__, value._fields, *value._field_defaults.items())  # type: ignore[attr-defined]
+        if isinstance(value, type) and issubclass(value, Exception):
+            return f"{value.__module__}.{value.__qualname__}"
         if isinstance(value, np.ufunc) or (_from_library(getattr(value, "__module__", "")) and callable(value)):
             return f"{getattr(value, '__module__', '')}.{getattr(value, '__name__', value)}"
         raise _UnknownError

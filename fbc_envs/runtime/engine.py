@@ -1,19 +1,18 @@
 """The compiled loops that run any task's kernels over a batch of episodes."""
 
 import functools
-import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fbc_envs.runtime.compiling import compiled, kernel
+from fbc_envs.runtime.compiling import compiled, kernel, unchecked
 from fbc_envs.runtime.devices import draw_faults, split_cost
 from fbc_envs.runtime.draws import mix
+from fbc_envs.runtime.kernels import Kernels
 from fbc_envs.runtime.randomizing import draw_plant, use_plant
 from fbc_envs.runtime.records import Array, Record
-from fbc_envs.task import Kernels
 
 # Rows of the `values` array; the task's reported signals follow.
 REWARD, COST, VIOLATION, REPORTED = 0, 1, 2, 3
@@ -29,13 +28,34 @@ ODD_COST = -3
 BLOCK = 16
 
 
-class Engine(NamedTuple):
-    """The compiled entry points of one task."""
+class Engine:
+    """The entry points for a task's kernels, on records of one layout. Each is compiled when it is first used.
 
-    reset: Callable[..., tuple[int, int]]
-    """Gives how many values `observe` and `report` return. It stops at once where they do not fit the arrays."""
-    step: Callable[..., int]
-    """Gives how many episodes have ended, or a code. It leaves out the report where `values` has no rows for it."""
+    The steps take `(setups, episodes, actions, observations, values, flags)`, all C-ordered, and check no type.
+    """
+
+    def __init__(self, kernels: Kernels, setup: np.dtype[np.void], episode: np.dtype[np.void], threaded: bool) -> None:
+        begin, advance, observe, report = *kernels[:3], kernels.report or kernels.observe
+        self.reset = compiled(_resetting(begin, observe, report))
+        """Gives how many values `observe` and `report` return. It stops at once where they do not fit the arrays."""
+        self.steps = [
+            compiled(_stepping(begin, advance, observe, report, fast), nogil=threaded) for fast in (False, True)
+        ]
+        matrices = (np.empty((0, 0), kind) for kind in (np.float32, np.float32, float, bool))
+        self._like = (np.empty(0, setup), np.empty(0, episode), *matrices)
+
+    @functools.cached_property
+    def step(self) -> Callable[..., int]:
+        """Gives how many episodes have ended, or a code."""
+        return unchecked(self.steps[0], *self._like)
+
+    @functools.cached_property
+    def fast_step(self) -> Callable[..., int]:
+        """`step` without the report. `actions` may hold rows for several steps in turn, whose costs add up."""
+        return unchecked(self.steps[1], *self._like)
+
+
+engine = functools.cache(Engine)
 
 
 @kernel
@@ -55,11 +75,7 @@ def _open(setup: Record, episode: Record) -> None:
     draw_plant(setup, episode)
 
 
-@functools.cache
-def engine(kernels: Kernels, layout: str, threaded: bool) -> Engine:
-    """The two entry points for a task's kernels, on records of one layout."""
-    begin, advance, observe, report = *kernels[:3], kernels.report or kernels.observe
-
+def _resetting(begin: Any, observe: Any, report: Any) -> Callable[..., tuple[int, int]]:
     def reset(setups: Any, episodes: Any, chosen: NDArray[np.bool_], observations: Any, values: Array) -> Any:
         setup, widths = setups[0], (observations.shape[1], len(values) - REPORTED)
         for i in range(len(episodes)):
@@ -76,30 +92,43 @@ def engine(kernels: Kernels, layout: str, threaded: bool) -> Engine:
             _emit(setup, observed, i, observations)
         return widths
 
+    return reset
+
+
+def _stepping(begin: Any, advance: Any, observe: Any, report: Any, fast: bool) -> Callable[..., int]:
+    """`Engine.step`, or `Engine.fast_step`. The compiler sees `fast` as a constant, so neither pays for the other."""
+
     def step(setups: Any, episodes: Any, actions: Any, observations: Any, values: Array, flags: Any) -> int:
-        setup = setups[0]
-        for i in range(len(episodes)):
-            for j in range(len(setup.action_centre)):
-                if not math.isfinite(actions[i, j]):
-                    return BAD_ACTION
-            if setup.after_end == REFUSE and episodes[i].ended:
+        setup, finite = setups[0], True
+        flat = actions.flat
+        for j in range(actions.size):
+            finite &= abs(flat[np.uint64(j)]) < np.float32(np.inf)
+        if not finite:
+            return BAD_ACTION
+        for i in range(len(episodes) if setup.after_end == REFUSE else 0):
+            if episodes[i].ended:
                 return NEEDS_RESET
         ended, ordinary = 0, True
         for i in range(len(episodes)):
             episode = episodes[i]
             use_plant(setup, episode)
-            cost, violated = 0.0, False
+            cost, violated, row = 0.0, False, np.uint64(i)
             if not episode.ended:
-                for j in range(len(setup.action_centre)):
-                    clipped = min(max(np.float64(actions[i, j]), -1.0), 1.0)
-                    episode.action[j] = setup.action_centre[j] + setup.action_scale[j] * clipped
-                cost, travel, violated, episode.tripped = advance(setup, episode)
-                ordinary &= cost >= 0
-                episode.step += 1
-                episode.ended = episode.tripped or episode.step >= setup.steps
-                episode.total_cost += cost
-                episode.total_travel += travel
-                episode.violating_steps += violated
+                while True:
+                    for j in range(len(setup.action_centre)):
+                        clipped = min(max(np.float64(actions[row, j]), -1.0), 1.0)
+                        episode.action[j] = setup.action_centre[j] + setup.action_scale[j] * clipped
+                    charged, travel, violated, episode.tripped = advance(setup, episode)
+                    ordinary &= charged >= 0
+                    cost += charged
+                    episode.step += 1
+                    episode.ended = episode.tripped or episode.step >= setup.steps
+                    episode.total_cost += charged
+                    episode.total_travel += travel
+                    episode.violating_steps += violated
+                    row += np.uint64(len(episodes))
+                    if not fast or row >= np.uint64(len(actions)) or episode.ended:
+                        break
             elif setup.after_end == RESTART:
                 _open(setup, episode)
                 begin(setup, episode)
@@ -111,12 +140,12 @@ def engine(kernels: Kernels, layout: str, threaded: bool) -> Engine:
             flags[TERMINATED, i] = episode.tripped
             flags[TRUNCATED, i] = episode.ended and not episode.tripped
             ended += episode.ended
-            if len(values) > REPORTED:
+            if not fast:
                 _emit_report(report(setup, episode), i, values)
             _emit(setup, observe(setup, episode), i, observations)
         return ended if ordinary else ODD_COST
 
-    return Engine(compiled(reset), compiled(step, nogil=threaded))
+    return step
 
 
 @kernel

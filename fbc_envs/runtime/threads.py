@@ -5,6 +5,7 @@ These are plain threads that sleep between steps, not an OpenMP pool, which a fo
 
 import functools
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from fbc_envs.runtime.engine import ODD_COST, REFUSE, Engine
+from fbc_envs.runtime.engine import ODD_COST, REFUSE
 from fbc_envs.runtime.records import Array
 
 MOST_THREADS = 8
@@ -31,17 +32,24 @@ def count(size: int, episodes_per_thread: int | None) -> int:
 
 
 def step(
-    engine: Engine, threads: int, setups: Any, episodes: Any, actions: Any, observations: Any, values: Array, flags: Any
+    run: Callable[..., int],
+    threads: int,
+    setups: Any,
+    episodes: Any,
+    actions: Any,
+    observations: Any,
+    values: Array,
+    flags: Any,
 ) -> int:
-    """What `engine.step` does, with each thread on a part of the episodes."""
+    """What `run`, a step of the engine, does, with each thread on a part of the episodes."""
     if not np.isfinite(actions).all() or (setups["after_end"][0] == REFUSE and episodes["ended"].any()):
-        return engine.step(setups, episodes, actions, observations, values, flags)  # It refuses the whole step.
+        return run(setups, episodes, actions, observations, values, flags)  # It refuses the whole step.
 
     def advance(first: int, last: int) -> int:
         part = slice(first, last)
         columns = np.empty((len(values), last - first)), np.empty((len(flags), last - first), bool)
         # A setup holds scratch space, so each thread needs its own.
-        ended = engine.step(setups.copy(), episodes[part], actions[part], observations[part], *columns)
+        ended = run(setups.copy(), episodes[part], actions[part], observations[part], *columns)
         values[:, part], flags[:, part] = columns
         return ended
 

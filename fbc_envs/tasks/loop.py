@@ -4,21 +4,19 @@ import math
 import re
 from abc import abstractmethod
 from types import MappingProxyType
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from fbc_envs.errors import InputError, nearest
+from fbc_envs.errors import nearest
 from fbc_envs.linear import LinearModel
 from fbc_envs.runtime.compiling import kernel
 from fbc_envs.runtime.devices import actuate, movement_cost, read_sensor, split_cost, start_actuator
 from fbc_envs.runtime.draws import normal
-from fbc_envs.runtime.faults import Ranges, combined
 from fbc_envs.runtime.records import Record
 from fbc_envs.runtime.signals import Panel, Signal, Signals
-from fbc_envs.task import Kernels, Outcome, Task
-from fbc_envs.tasks.loop_quiet import GAINS, MOST_PERIODS, Quiet, cases
+from fbc_envs.task import Kernels, Outcome
+from fbc_envs.tasks.loop_quiet import SingleLoop
 
 NOISE_CHANNEL = 0
 FEEDER = THERMOCOUPLE = 0  # The first actuator and the first sensor.
@@ -115,11 +113,10 @@ def reschedule(episode: Record, step: int, earliest: int) -> bool:
     return step >= earliest
 
 
-class LoopTask(Task):
+class LoopTask(SingleLoop):
     """A task with one set point, one measurement (`bed_temperature`) and one action (`fuel`)."""
 
     default_options = MappingProxyType({"cost": "ise"})
-    keywords: ClassVar[tuple[str, ...]] = (*Task.keywords, "quiet")
     can_trip = True
     quiet_kernels: ClassVar[Kernels]
     movement_seconds: ClassVar[float] = 0.0
@@ -127,12 +124,10 @@ class LoopTask(Task):
 
     noise: float
     """The standard deviation of the measurement's noise."""
-    error_scale: float
-    """The size of an ordinary error."""
     limits: tuple[float, float]
+    """Outside these temperatures a step counts as a violation."""
     trip_limits: tuple[float, float]
-    setpoints: tuple[float, float]
-    """The lowest and the highest set point."""
+    """Outside these temperatures the plant shuts down."""
 
     @abstractmethod
     def model(self) -> LinearModel:
@@ -142,53 +137,6 @@ class LoopTask(Task):
     def move_charge(self) -> float:
         """What a step is charged for the square of the feeder's move, in the action's physical unit."""
         return self.movement_weight / (self.period * (2 * self.actions["fuel"].scale) ** 2)
-
-    @property
-    def resting_setpoint(self) -> float:
-        """The set point nearest to where `model` rests."""
-        return float(np.clip(self.model().rest_outputs[0], *self.setpoints))
-
-    @property
-    def is_quiet(self) -> bool:
-        """Whether `quiet` made this task."""
-        return "quiet" in self.arguments
-
-    def quiet(
-        self,
-        gain: ArrayLike = 1.0,
-        delay: ArrayLike = 0.0,
-        *,
-        kick: ArrayLike | None = None,
-        setpoint: ArrayLike | None = None,
-        step: ArrayLike = 0.0,
-        steps: int | None = None,
-    ) -> Self:
-        """This task on its nominal plant, without noise, disturbance or fault.
-
-        An episode starts at rest at `setpoint` (by default that of `model`), but for a bed that is `kick` too hot (by
-        default a hundredth of `error_scale`). The plant has `gain` times its gain, and `delay` seconds more dead
-        time; a part of a period is interpolated. After the first period the set point moves by `step`. Each of the
-        five may be a list, whose entries the episodes take in turn. Signals and their scaling stay, so any policy for
-        this task runs on it.
-        """
-        lowest, highest = self.setpoints
-        quiet = cases(
-            self.period,
-            gain=(gain, *GAINS),
-            delay=(delay, 0.0, MOST_PERIODS * self.period),
-            kick=(self.error_scale / 100 if kick is None else kick, -5 * self.error_scale, 5 * self.error_scale),
-            setpoint=(self.resting_setpoint if setpoint is None else setpoint, lowest, highest),
-            step=(step, lowest - highest, highest - lowest),
-        )
-        length = self.steps if steps is None else steps
-        return type(self)(self.split, plant=self.arguments["plant"], steps=length, quiet=quiet, **self.options)
-
-    def fault_ranges(self) -> Ranges:
-        if not self.is_quiet:
-            return super().fault_ranges()
-        ranges = combined({}, self.faults)
-        least, _ = ranges["delay"]
-        return {**ranges, "delay": (least, least + MOST_PERIODS + 2)}  # Interpolation reaches two further back.
 
     def configure_loop(self, temperature: Signal, fuel: Signal, usual_error: float, *measured: Signal) -> None:
         """Declare the signals and the cost, with the reward scaled so that an error of `usual_error` earns -1."""
@@ -203,8 +151,6 @@ class LoopTask(Task):
         self.movement_weight = self.reward_scale / self.period * self.movement_seconds**2
         self.sensors = {temperature.name: 0.0 if self.is_quiet else self.noise}
         if self.is_quiet:
-            if not isinstance(self.arguments["quiet"], Quiet):
-                raise InputError("a quiet task comes from the method: make_task(...).quiet()")
             self.kernels, self.redraws = self.quiet_kernels, ()
         self.observations = Signals(
             temperature,

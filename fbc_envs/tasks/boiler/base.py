@@ -89,6 +89,7 @@ def _unit(label: Label | None, standard: str) -> str:
 
 class BoilerTask(LoopTask):
     plant_class = Boiler
+    takes_plant_file = True
     reference = "imc-pid"
     scenarios: ClassVar[tuple[str, ...]] = ("paper",)
     quiet_kernels = Kernels(begin_quiet, advance_quiet, observe_loop, report)
@@ -111,7 +112,7 @@ class BoilerTask(LoopTask):
 
     def configure(self) -> None:
         site, rest, size = self.site, self.plant.parameters.rest_temperature, self.site.output_scale
-        self.period = site.period
+        self.period, self.warning = site.period, site.warning
         self.steps = round(self.seconds * site.time_scale / site.period)
         self.noise = site.noise if self.noisy_scenario or not self.scenario else 0.0
         self.error_scale = 10 * size

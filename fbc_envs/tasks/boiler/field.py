@@ -152,6 +152,12 @@ class BoilerField(BoilerTask):
     summary = (
         "Follow announced set points through changes of fuel, with worn devices and a charge for moving the feeder."
     )
+    difficulty = (
+        "Most of the cost arises around the set-point steps, which are announced, so a controller can start early. To "
+        "do so it must know the gain and the dead time, which change with the fuel, and work through a worn feeder "
+        "whose every move is charged."
+    )
+    is_field = True
     reference = "pid-2dof"
     scenarios = ()
     described_by = "fbc_envs.tasks.boiler.description:Field"

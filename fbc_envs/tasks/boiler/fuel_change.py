@@ -120,6 +120,11 @@ def advance(setup: Record, episode: Record) -> Outcome:
 class BoilerFuelChange(BoilerTask):
     id = "fbc/BoilerFuelChange-v0"
     summary = "Hold the bed when an unannounced new fuel changes gain, dead time and heat input. Partially observed."
+    difficulty = (
+        "A new fuel changes the gain, the dead time and the heat input without notice. A fixed controller must be "
+        "cautious enough for the worst fuel; an adaptive one must identify the fuel from a noisy temperature. A few "
+        "hard fuels carry much of the mean cost."
+    )
     described_by = "fbc_envs.tasks.boiler.description:FuelChange"
     kernels = Kernels(begin, advance, observe_loop, report)
     redraws = (redraw_time, redraw_fuel)

@@ -69,6 +69,10 @@ def advance(setup: Record, episode: Record) -> Outcome:
 class BoilerServo(BoilerTask):
     id = "fbc/BoilerServo-v0"
     summary = "Follow set-point steps through dead time and an inverse response, while the heat input drifts."
+    difficulty = (
+        "More fuel acts only after a dead time, and cools the bed before it heats it, so a controller that pushes "
+        "hard makes the error worse. Each episode has a slightly different boiler, and the heat input drifts."
+    )
     described_by = "fbc_envs.tasks.boiler.description:Servo"
     kernels = Kernels(begin, advance, observe_loop, report)
     redraws = (redraw,)

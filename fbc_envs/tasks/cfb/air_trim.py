@@ -18,6 +18,10 @@ PAPER_STARTS = ((-0.15, -0.1), (0.45, -0.1), (0.45, 0.12), (-0.15, 0.12))
 class CfbAirTrim(CfbTask):
     id = "fbc/CfbAirTrim-v0"
     summary = "Find the best air for a reconstructed furnace at constant load, after an unmeasured change."
+    difficulty = (
+        "There is no set point. The best air flows move after a change that is not measured, and the controller must "
+        "find them again from noisy readings. Too little air is punished far more steeply than too much."
+    )
     scenarios = ("paper",)
 
     def loads(self) -> dict[str, tuple[float, float]]:

@@ -40,6 +40,11 @@ def report_field(setup: Record, episode: Record) -> tuple[float, ...]:
 class CfbField(CfbLoadFollow):
     id = "fbc/CfbField-v0"
     summary = "Find the best air through load ramps, with worn devices and more unknowns than instruments."
+    difficulty = (
+        "The best air flows depend on more unknowns than there are instruments, and the oxygen analyser drifts. A "
+        "model can find them, but a controller that trusts its model too far fails badly outside the usual range."
+    )
+    is_field = True
     reference = "o2-trim"
     kernels = CfbLoadFollow.kernels._replace(report=report_field)
     usual_changes = CHANGES | _times_or_over({name: factors[:2] for name, factors in FACTORS.items()})

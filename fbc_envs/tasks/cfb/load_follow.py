@@ -12,6 +12,10 @@ class CfbLoadFollow(CfbTask):
     id = "fbc/CfbLoadFollow-v0"
     described_by = "fbc_envs.tasks.cfb.description:LoadFollow"
     summary = "Find the best air for a reconstructed furnace after an unmeasured change, while its load ramps."
+    difficulty = (
+        "There is no set point, and the best air flows move with the load as well as with a change that is not "
+        "measured. A controller that searches by trial cannot tell its own effect from that of the load's ramp."
+    )
 
     def loads(self) -> dict[str, tuple[float, float]]:
         return SHIFTED_LOADS if self.shifted else LOADS

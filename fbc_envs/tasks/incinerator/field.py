@@ -100,6 +100,11 @@ def report(setup: Record, episode: Record) -> tuple[float, ...]:
 class IncineratorFieldTask(IncineratorTask):
     id = "fbc/IncineratorField-v0"
     summary = "Follow the load with worn actuators and instruments, through loads of wet waste."
+    difficulty = (
+        "The load ramps while loads of wet waste arrive without notice. The actuators are worn and the instruments "
+        "are biased, so a controller must tell a device's error from a change in the furnace."
+    )
+    is_field = True
     reference = "lqg"
     scenarios = ()
     described_by = "fbc_envs.tasks.incinerator.description:Field"

@@ -150,6 +150,10 @@ def _observe_readings(setup: Record, episode: Record) -> tuple[float, ...]:
 class IncineratorLinearTask(GrateTask):
     id = "fbc/IncineratorLinear-v0"
     summary = "Reject constant disturbances on the printed linear model, where the LQR is provably optimal."
+    difficulty = (
+        "Three flows act on a coupled linear model under constant disturbances. The optimal controller is known, so "
+        "this task checks a method: it should come close to the LQR, and cannot beat the exact optimum."
+    )
     plant_class = IncineratorLinear
     plant: IncineratorLinear
     described_by = "fbc_envs.tasks.incinerator.description:Linear"

@@ -163,6 +163,10 @@ def report(setup: Record, episode: Record) -> tuple[float, ...]:
 class IncineratorTask(GrateTask):
     id = "fbc/Incinerator-v0"
     summary = "Hold bed heights, O₂ and steam with four flows while the waste's heating value and moisture wander."
+    difficulty = (
+        "Four coupled flows hold the bed heights, the oxygen and the steam, on time scales from seconds to many "
+        "minutes. The waste's heating value and moisture wander and are not measured, and every move is charged."
+    )
     plant_class = Incinerator
     plant: Incinerator
     described_by = "fbc_envs.tasks.incinerator.description:Nonlinear"

@@ -74,6 +74,10 @@ def advance(setup: Record, episode: Record) -> Outcome:
 class SolarBedClouds(CloudyTask):
     id = "fbc/SolarBedClouds-v0"
     summary = "Hold 1177 K under passing clouds, which are measured, and an engine load, which is not."
+    difficulty = (
+        "A cloud takes the solar heat away within a minute or two, and fuel must replace it. The sunlight is "
+        "measured, so feed-forward matters most; the engine's load is not, and is left to feedback."
+    )
     described_by = "fbc_envs.tasks.solar_bed.description:Clouds"
     kernels = Kernels(begin, advance, observe, report)
     redraws = (redraw,)

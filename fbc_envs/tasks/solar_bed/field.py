@@ -100,6 +100,12 @@ def report_field(setup: Record, episode: Record) -> tuple[float, ...]:
 class SolarBedField(CloudyTask):
     id = "fbc/SolarBedField-v0"
     summary = "Hold 1177 K under clouds as they were measured, with worn devices and a charge for moving the feeder."
+    difficulty = (
+        "Most of the cost arises just after a cloud's edge, when a worn feeder must make up for the sun and the "
+        "irradiance sensor is poor. Every move is charged, so it pays to prepare for the next cloud rather than to "
+        "react hard."
+    )
+    is_field = True
     reference = "pid-2dof"
     described_by = "fbc_envs.tasks.solar_bed.description:Field"
     kernels = Kernels(begin, advance, observe, report_field)

@@ -81,6 +81,10 @@ def advance(setup: Record, episode: Record) -> Outcome:
 class SolarBedServo(SolarBedTask):
     id = "fbc/SolarBedServo-v0"
     summary = "Follow set points with a bed that heats fast and cools slowly, under a drifting engine load."
+    difficulty = (
+        "Fuel heats the bed quickly, but only the engine and the losses cool it, so a step down takes far longer than "
+        "a step up and the feeder often sits at a limit. The engine's load drifts and is not measured."
+    )
     described_by = "fbc_envs.tasks.solar_bed.description:Servo"
     kernels = Kernels(begin, advance, observe, report)
     redraws = (redraw,)

@@ -118,7 +118,8 @@ def test_a_constant_changed_after_compiling_does_not_spoil_the_cache(run, tmp_pa
 
 @pytest.mark.parametrize("task", fbc_envs.task_ids())
 def test_every_task_can_be_cached(task):
-    assert all(digest(each.py_func) for each in fbc_envs.Env(task)._batch.engine)
+    engine = fbc_envs.Env(task)._batch.engine
+    assert all(digest(each.py_func) for each in (engine.reset, *engine.steps))
 
 
 def test_without_the_compiler_a_task_costs_the_same():

@@ -1,0 +1,34 @@
+"""What can be checked of a task's attributes without running it."""
+
+import math
+import numbers
+from collections import Counter
+from typing import Any
+
+from fbc_envs.errors import InputError, whole_number
+from fbc_envs.runtime.kernels import Kernels
+from fbc_envs.runtime.signals import Signals
+
+# Keys of `info` that the environments, Gymnasium or Stable-Baselines3 write themselves.
+_TAKEN = ("cost", "violation", "episode", "final_obs", "final_info", "terminal_observation")
+
+
+def check_declaration(task: Any) -> None:
+    """Raise an `InputError` that names the first attribute of a `Task` with which results would be wrong."""
+    for name in ("period", "reward_scale"):
+        if not (isinstance(value := getattr(task, name), numbers.Real) and 0 < value < math.inf):
+            raise InputError(f"the {name} of {task.id} must be a number above 0, not {value!r}")
+    whole = isinstance(task.steps, float) and task.steps.is_integer()
+    whole_number(f"the steps of {task.id}", int(task.steps) if whole else task.steps, 1)
+    if not isinstance(task.kernels, Kernels):
+        raise InputError(f"the kernels of {task.id} must be Kernels(begin, advance, observe, report)")
+    for role in ("observations", "actions", "reported"):
+        if not isinstance(signals := getattr(task, role), Signals):
+            raise InputError(f"the {role} of {task.id} must be Signals(Signal(name, unit), ...), not {signals!r:.80}")
+    for signal in (*task.observations, *task.actions):
+        if not (math.isfinite(signal.centre) and math.isfinite(signal.scale) and signal.scale):
+            raise InputError(f"the signal {signal.name!r} of {task.id} needs a finite centre and a scale other than 0")
+    for name, count in Counter(task.reported.names).items():
+        if count > 1 or name in _TAKEN:
+            why = "twice" if count > 1 else "but info uses that name itself"
+            raise InputError(f"{task.id} reports a signal named {name!r}, {why}: rename it")
