@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from fbc_envs.policies.evaluation import Result, evaluate
     from fbc_envs.simulation import simulate
     from fbc_envs.task import Task
+    from fbc_envs.tasks.model.build import from_model
     from fbc_envs.vector import VectorEnv
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "Task",
     "VectorEnv",
     "evaluate",
+    "from_model",
     "linearize",
     "make_plant",
     "make_task",
@@ -40,6 +42,7 @@ _MODULES = {
     "Task": "task",
     "VectorEnv": "vector",
     "evaluate": "policies.evaluation",
+    "from_model": "tasks.model.build",
     "linearize": "linear",
     "simulate": "simulation",
 }

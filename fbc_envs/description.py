@@ -32,7 +32,10 @@ class LinearModel:
     rest_state: Array
     rest_inputs: Array
     rest_outputs: Array
-    dead_time: float = 0.0
+    dead_time: Any = 0.0
+    """In s. It is a number, but an array (output, input) on a task from `from_model` whose pairs differ."""
+    period: float | None = None
+    """Set only for a discrete system from `from_model`, for which x⁺ = A x + B u over this many seconds."""
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 from fbc_envs.errors import InputError, nearest
 from fbc_envs.files import PathLike, read_json, write_json
 from fbc_envs.plants.boiler import Boiler, BoilerParameters, check_periods
-from fbc_envs.plants.parameters import Parameters, parameter
+from fbc_envs.plants.parameters import Parameters, finite_number, parameter
 from fbc_envs.task import PlantChoice
 
-VERSION = 1
+VERSION = 2
 # period / time_scale, in s; these give BoilerServo from 90,000 down to 30 steps.
 _PERIODS = (0.02, 60.0)
 MODEL_FIELDS = ("gain", "t1", "t2", "t3", "dead_time")
@@ -24,7 +24,10 @@ STAND_INS = {
     "same slope, which settles where the plant would not.",
     "oscillating": "The plant was fitted as oscillating, and the plant file holds a stand-in for it: two equal lags, "
     "which do not ring. Settings tuned on the file can be unstable on the plant.",
+    "two-mode": "The plant was fitted with a fast and a slow mode, and the plant file holds a stand-in for it: one lag "
+    "for both, with the same steady gain and the same first slope.",
 }
+"""By fitted shape: what the boiler tasks run in its place. The file's own task runs the fitted shape itself."""
 
 
 @dataclass(frozen=True)
@@ -107,18 +110,70 @@ def _check_range(boiler: BoilerParameters, low: float, high: float) -> None:
         raise InputError(f"the input's range, {low:g} to {high:g}, must hold its operating point, {boiler.rest_fuel:g}")
 
 
-def write_plant_file(path: PathLike, boiler: BoilerParameters, site: Site, source: Mapping[str, Any]) -> Path:
-    """Write a plant file. `source` tells where the figures came from; a site's labels and warning are read from it."""
-    return write_json(path, "plant", VERSION, {"model": asdict(boiler), "site": _figures(site), "source": source})
+class TransferFunction(NamedTuple):
+    """num(s) / den(s) × exp(-dead_time s), highest power first, in deviations from the boiler's operating point."""
+
+    num: list[float]
+    den: list[float]
+    dead_time: float
+
+
+class PlantFile(NamedTuple):
+    """What a plant file holds."""
+
+    boiler: Boiler
+    """The plant in the boiler's shape, for the boiler tasks."""
+    site: Site
+    transfer_function: Any
+    """The plant as it was fitted, unchecked, since the boiler tasks do not need it; None if the file has none."""
+    untrusted: str | None
+    """The warning about a fit that was not trusted."""
+
+    def fitted(self) -> TransferFunction:
+        """The transfer function, which is the boiler's if the file has no other. A faulty one raises `InputError`."""
+        given = _boiler_function(self.boiler.parameters) if self.transfer_function is None else self.transfer_function
+        if not isinstance(given, dict) or not all(isinstance(given.get(part), list) for part in ("num", "den")):
+            raise InputError('transfer_function needs the lists "num" and "den", and a "dead_time"')
+        if unknown := [name for name in given if name not in TransferFunction._fields]:
+            raise nearest("key of transfer_function", unknown[0], TransferFunction._fields)
+        num, den = ([finite_number(f"each of {part}", each) for each in given[part]] for part in ("num", "den"))
+        return TransferFunction(num, den, finite_number("dead_time", given.get("dead_time")))
+
+
+def _boiler_function(boiler: BoilerParameters) -> dict[str, Any]:
+    num, den = [-boiler.gain * boiler.t3, boiler.gain], [boiler.t1 * boiler.t2, boiler.t1 + boiler.t2, 1.0]
+    return TransferFunction(num, den, boiler.dead_time)._asdict()
+
+
+def write_plant_file(
+    path: PathLike,
+    boiler: BoilerParameters,
+    site: Site,
+    source: Mapping[str, Any],
+    transfer_function: Mapping[str, Any] | None = None,
+) -> Path:
+    """Write a plant file. `source` tells where the figures came from; a site's labels and warning are read from it.
+
+    `transfer_function` has the fields of `TransferFunction`. By default it is that of `source`, or else the boiler's.
+    """
+    function = transfer_function or source.get("transfer_function") or _boiler_function(boiler)
+    content = {"model": asdict(boiler), "transfer_function": dict(function), "site": _figures(site), "source": source}
+    return write_json(path, "plant", VERSION, content)
 
 
 def read_site(choice: PlantChoice) -> tuple[Boiler, Site]:
     """The nominal boiler and its site, from parameters by name or from a plant file."""
-    if not isinstance(choice, str | os.PathLike):
-        boiler = Boiler(choice)
-        rest = boiler.parameters.rest_fuel
-        return _checked(boiler, Site(fuel_low=rest - 5, fuel_high=rest + 5))
-    document = read_json(choice, "plant", VERSION)
+    if isinstance(choice, str | os.PathLike):
+        file = read_plant_file(choice)
+        return file.boiler, file.site
+    boiler = Boiler(choice)
+    rest = boiler.parameters.rest_fuel
+    return _checked(boiler, Site(fuel_low=rest - 5, fuel_high=rest + 5))
+
+
+def read_plant_file(path: PathLike) -> PlantFile:
+    """A plant file of any version. Version 1 holds its transfer function, if any, only in its source."""
+    document = read_json(path, "plant", VERSION)
     try:
         model, given, source = document.get("model"), document.get("site"), document.get("source", {})
         if not isinstance(model, dict) or not isinstance(given, dict):
@@ -131,9 +186,14 @@ def read_site(choice: PlantChoice) -> tuple[Boiler, Site]:
                 raise InputError(f"the {part} lacks {', '.join(missing)}")
         source = source if isinstance(source, dict) else {}
         labels: dict[str, Any] = {role: _label(source.get("columns"), role) for role in ("input", "output")}
-        return _checked(Boiler(model), Site(**given, **labels, warning=_warning(Path(choice).name, source)))
+        function = document.get("transfer_function", source.get("transfer_function"))
+        name = _one_line(Path(path).name, 200)
+        untrusted, stand_in = _untrusted(name, source), STAND_INS.get(str(source.get("shape")))
+        advice = f"For the fitted shape, name the file as the task: fbc bench {name}" if stand_in and function else ""
+        warning = " ".join(filter(None, (untrusted, stand_in, advice))) or None
+        return PlantFile(*_checked(Boiler(model), Site(**given, **labels, warning=warning)), function, untrusted)
     except InputError as error:
-        raise InputError(f"{os.fspath(choice)}: {error}") from None
+        raise InputError(f"{os.fspath(path)}: {error}") from None
 
 
 def _checked(boiler: Boiler, site: Site) -> tuple[Boiler, Site]:
@@ -154,14 +214,14 @@ def _one_line(text: object, longest: int) -> str:
     return "".join(each if each.isprintable() else " " for each in str(text)[:longest]).strip()
 
 
-def _warning(file: str, source: Mapping[str, Any]) -> str | None:
+def _untrusted(file: str, source: Mapping[str, Any]) -> str | None:
     warnings = source.get("warnings")
     failed = isinstance(warnings, list) and any(str(each).startswith(_FAILED) for each in warnings)
     trusted = source.get("trusted", not failed)
     if not isinstance(trusted, bool):
         raise InputError(f"source.trusted must be true or false, not {trusted!r}")
     untrusted = (
-        f"The fit behind {_one_line(file, 200)} is not trusted (source.warnings in it says why). Results on it may "
+        f"The fit behind {file} is not trusted (source.warnings in it says why). Results on it may "
         "say nothing about the real plant: do not put settings from it on the plant."
     )
-    return " ".join(filter(None, ("" if trusted else untrusted, STAND_INS.get(str(source.get("shape")))))) or None
+    return None if trusted else untrusted
