@@ -41,19 +41,17 @@ class Factory:
 
     def __call__(self, task: Task) -> Any:
         """If it asks for the task it gets a copy, so that whatever it does to it leaves the episodes alone."""
-        if hasattr(self.make, "get_action_and_value") or hasattr(self.make, "get_action"):
-            _refuse_without_forward(self.make)
         first = next(iter(_placed(self.make)), None)
         try:
             if getattr(self.make, "own_signals", False) or (first and first.default is first.empty):
                 return self.make(copy.deepcopy(task), **self.settings)
-            if "task" in _parameters(self.make):
+            if "task" in inspect.signature(self.make).parameters:
                 return self.make(task=copy.deepcopy(task), **self.settings)
             return self.make(**self.settings)
         except SystemExit as error:
             raise InputError(f"the policy called sys.exit({error}) while it was made") from error
         except AttributeError as error:
-            if error.name not in ("single_observation_space", "single_action_space"):
+            if not str(error.name).endswith(("observation_space", "action_space")):
                 raise
             raise InputError(f"this class needs environments: load your agent, and {_HAND_OVER}") from error
 
@@ -74,6 +72,11 @@ def is_factory(given: Any) -> bool:
 def is_instance(value: Any, module: str, name: str) -> bool:
     """`isinstance` for a class of an optional library. If nothing has imported the library, there is no instance."""
     return issubclass(type(value), getattr(sys.modules.get(module), name, ()))
+
+
+def is_module(policy: Any) -> bool:
+    """Whether it is a torch module."""
+    return is_instance(policy, "torch.nn", "Module")
 
 
 def is_model(policy: Any) -> bool:
@@ -102,35 +105,32 @@ def batching(policy: Any) -> list[bool]:
         return [True] if is_stateless(policy) else [True, False]
     if not callable(policy):
         raise InputError(f"a policy has a predict method or is a function from observation to action, not {policy!r}")
-    _refuse_without_forward(type(policy))
-    return [True, False] if is_instance(policy, "torch.nn", "Module") else [False, True]
+    if is_module(policy) and type(policy).forward is sys.modules["torch.nn"].Module.forward:
+        raise InputError(f"the torch module {type(policy).__name__} has no forward method: {_HAND_OVER}")
+    return [True, False] if is_module(policy) else [False, True]
 
 
 def as_predict(policy: Any, batched: bool, action_shape: tuple[int, ...]) -> Predict:
     """The policy as a function of a batch. Unless it is `batched`, that is a batch of one."""
-    if hasattr(policy, "predict"):
-        predict = _by_name(policy.predict)
-    else:
-        function = _on_tensors(policy) if is_instance(policy, "torch.nn", "Module") else policy
-
-        def predict(observations: Any, state: Any, starting: Any) -> tuple[Any, Any]:
-            return function(observations), None
+    predict = _by_name(policy.predict) if hasattr(policy, "predict") else None
+    function = _on_tensors(policy) if is_module(policy) else policy
 
     def call(observations: Any, state: Any, starting: Any) -> tuple[Any, Any]:
-        actions, state = predict(observations if batched else _only(observations), state, starting)
+        given = observations if batched else _only(observations)
+        actions, state = predict(given, state, starting) if predict else (function(given), None)
         if hasattr(actions, "detach"):
             actions = actions.detach().cpu().numpy()
-        return actions if batched else [np.atleast_1d(actions) if action_shape else actions], state
+        if not batched and action_shape:
+            actions = np.atleast_1d(actions)
+        if starting[0] and np.shape(actions) != (wanted := (len(starting),) * batched + action_shape):
+            raise InputError(f"the policy's action must have shape {wanted}, not {np.shape(actions)}")
+        return actions if batched else [actions], state
 
     return call
 
 
-def _parameters(function: Any) -> Mapping[str, inspect.Parameter]:
-    return inspect.signature(function).parameters
-
-
 def _placed(function: Any) -> list[inspect.Parameter]:
-    return [each for each in _parameters(function).values() if each.kind < each.VAR_POSITIONAL]
+    return [each for each in inspect.signature(function).parameters.values() if each.kind < each.VAR_POSITIONAL]
 
 
 def _by_name(predict: Callable[..., Any]) -> Callable[..., tuple[Any, Any]]:
@@ -139,7 +139,7 @@ def _by_name(predict: Callable[..., Any]) -> Callable[..., tuple[Any, Any]]:
     Under other names it gets the first two only where it cannot do without: if they are required, or if it returns a
     state and has an argument that is None by default to take it back.
     """
-    parameters, ours = _parameters(predict), ("state", "episode_start", "deterministic")
+    parameters, ours = inspect.signature(predict).parameters, ("state", "episode_start", "deterministic")
     kinds = {each.kind for each in parameters.values()}
     foreign = [each for each in _placed(predict)[1:3] if each.name not in ours or each.kind is each.POSITIONAL_ONLY]
     required = [list(parameters).index(each.name) for each in foreign if each.default is each.empty]
@@ -160,12 +160,6 @@ def _by_name(predict: Callable[..., Any]) -> Callable[..., tuple[Any, Any]]:
         return answer if isinstance(answer, tuple) else (answer, None)
 
     return call
-
-
-def _refuse_without_forward(kind: Any) -> None:
-    module = getattr(sys.modules.get("torch.nn"), "Module", None)
-    if module and getattr(kind, "forward", None) is module.forward and not hasattr(kind, "predict"):
-        raise InputError(f"the torch module {kind.__name__} has no forward method: {_HAND_OVER}")
 
 
 def _on_tensors(module: Any) -> Callable[[Any], Any]:

@@ -120,6 +120,10 @@ class SideBySide:
     def __init__(self, parts: Sequence[Rollout]) -> None:
         self.parts, self.size = parts, sum(each.size for each in parts)
 
+    @property
+    def steps(self) -> int:
+        return self.parts[0].steps
+
     def start(self) -> Any:
         return np.concatenate([each.start() for each in self.parts])
 

@@ -39,6 +39,13 @@ class Trained:
     shared: Any = None
     """The class of the policies that `remake` makes, if what they share there must be restored."""
 
+    @property
+    def undeclared(self) -> list[Any]:
+        """Those of the policy and the controllers under it that may keep memory which nothing starts afresh."""
+        bases = [layer.policy for layer in self.wrappers.layers if hasattr(layer, "policy")]
+        own = [] if self.remake or is_stateless(self.policy) or resets(self.policy) else [self.policy]
+        return [*own, *(each for each in bases if not is_stateless(each))]
+
 
 def as_trained(policy: Any, task: Task, given: Wrappers) -> Trained:
     """A policy behind the `given` wrappers or, if there are none and it is a model, behind its own environment's."""

@@ -1,7 +1,6 @@
 import argparse
 import collections
 import functools
-import io
 import pickle
 import queue
 import random
@@ -145,11 +144,6 @@ def test_memory_in_a_plain_holder_is_restored(holder):
     assert evaluated(lambda seen: memory.law(seen)) == looped(PI)
 
 
-def test_memory_in_a_queue_is_restored():
-    errors = queue.Queue()
-    assert evaluated(lambda seen: errors.put(seen[2]) or 0.1 * seen[2] + 0.01 * sum(errors.queue)) == looped(PI)
-
-
 class Latch:
     first = None
 
@@ -187,10 +181,10 @@ def test_a_policy_that_declares_its_memory_is_called_once_a_step_and_keeps_its_l
 
 @pytest.mark.parametrize("batched", [False, True])
 def test_memory_that_cannot_be_restored_is_found_by_the_replay(batched):
-    tape = io.StringIO()
+    calls = queue.Queue()
 
     def policy(seen):
-        return tape.write(".") * 0.001 * tape.tell() + 0 * (seen[:, :1] if batched else seen[:1])
+        return calls.put(1) or 0.001 * calls.qsize() + 0 * (seen[:, :1] if batched else seen[:1])
 
     with pytest.warns(fbc_envs.InputWarning, match=r"may not be independent.*reset\(\)"):
         evaluated(policy)
