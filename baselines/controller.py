@@ -22,9 +22,13 @@ class Range:
     """Where a tuner looks for one setting."""
 
     low: float
+    """The least value, in the setting's unit."""
     high: float
+    """The greatest value."""
     log: bool = False
+    """Whether to search on a logarithmic scale."""
     integer: bool = False
+    """Whether only whole numbers are tried."""
 
     def __post_init__(self) -> None:
         if not finite_number("low", self.low) < finite_number("high", self.high) or (self.log and self.low <= 0):
@@ -70,7 +74,9 @@ class Controller(ABC):
 
     def __init__(self, task: str | Task, **settings: float) -> None:
         self.task = make_task(task)
+        """The task that it was designed for."""
         self.settings = self.defaults(self.task)
+        """Every setting by name: the defaults, with those that were given as keywords."""
         for given, value in settings.items():
             name = given.removesuffix("_")  # `lambda_` stands for `lambda`, which Python reserves.
             if name not in self.settings:

@@ -13,6 +13,8 @@ import fbc_envs
 class LeakyPI(baselines.Controller):
     """A PI whose integral is a lagged copy of the fuel, so that it cannot wind up."""
 
+    stateless = True  # All that it remembers is in `memory`.
+
     @classmethod
     def defaults(cls, task):
         return {"kp": 0.03, "ti": 250.0}
@@ -24,12 +26,12 @@ class LeakyPI(baselines.Controller):
     def prepare(self):
         self.error, self.fuel = (self.task.observations.index(name) for name in ("error", "fuel"))
 
-    def start(self, seen):
-        return seen[:, [self.fuel]]
+    def start(self, observations):
+        return observations[:, [self.fuel]]
 
-    def act(self, seen, memory):
-        memory += (seen[:, [self.fuel]] - memory) * -np.expm1(-self.task.period / self.settings["ti"])
-        return memory + self.settings["kp"] * seen[:, [self.error]]
+    def act(self, observations, memory):
+        memory += (observations[:, [self.fuel]] - memory) * -np.expm1(-self.task.period / self.settings["ti"])
+        return memory + self.settings["kp"] * observations[:, [self.error]]
 
 
 if __name__ == "__main__":

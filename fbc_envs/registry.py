@@ -2,7 +2,6 @@
 
 import contextlib
 import copyreg
-import inspect
 import multiprocessing
 import pkgutil
 import re
@@ -45,7 +44,10 @@ _loaded: dict[str, str] = {}
 
 
 def register(task_id: str, entry_point: str) -> None:
-    """Make a `Task` class, named as `module:Class`, known to `gym.make`, `gym.make_vec` and `evaluate`."""
+    """Make a `Task` class, named as `module:Class`, known to `gym.make`, `gym.make_vec` and `evaluate`.
+
+    `task_id` is the class's `id`, such as `"mine/Kiln-v0"`. The module is imported when the task is first used.
+    """
     import gymnasium
 
     gymnasium.register(task_id, kwargs={"task": task_id}, **_GYMNASIUM)
@@ -114,11 +116,11 @@ def full_id(name: str) -> str:
 
 def named_ids(names: Sequence[str]) -> list[str]:
     """The ids of the tasks that a user named, each once. `FILE.py:Class` is loaded."""
-    classes: dict[str, type[Task]] = {}
-    for kind in map(task_class, names):
-        if classes.setdefault(kind.id, kind) is not kind:
+    found: dict[str, Any] = {}
+    for kind, arguments in map(_found, names):
+        if found.setdefault(kind.id, (kind, arguments)) != (kind, arguments):
             raise InputError(f"two of the tasks have the id {kind.id!r}: give each its own")
-    return list(classes)
+    return list(found)
 
 
 def task_class(name: str) -> "type[Task]":
@@ -147,8 +149,8 @@ def _found(name: str) -> "tuple[type[Task], dict[str, Any]]":
     kind, arguments = (type(found), dict(found.arguments)) if isinstance(found, Task) else (found, {})
     if not (isinstance(kind, type) and issubclass(kind, Task)):
         raise InputError(f"{name} is neither a subclass of fbc_envs.Task nor a task from fbc_envs.from_model")
-    if lacking := [each for each in ("id", "plant_class") if not hasattr(kind, each)] + [*kind.__abstractmethods__]:
-        raise InputError(f"the task {name} lacks {', '.join(sorted(lacking))}")
+    if not hasattr(kind, "id"):
+        raise InputError(f"the task {name} lacks id, such as 'mine/Kiln-v0'")
     _refuse_incomplete(kind.plant_class)
     if _loaded.get(kind.id) != source and (named_file or kind.id not in _entry_points):
         _add(kind, source, name)
@@ -175,7 +177,7 @@ def _add(kind: "type[Task]", source: str, name: str) -> None:
 
 
 def _made_again(source: str, arguments: dict[str, Any]) -> "Task":
-    return make_task(source, **arguments)
+    return task_class(source)(**arguments)
 
 
 def make_task(task: "str | Task | Any", **arguments: Any) -> "Task":
@@ -193,10 +195,7 @@ def make_task(task: "str | Task | Any", **arguments: Any) -> "Task":
         if kind.id not in _loaded:
             return kind(**arguments)
         with guarded(f"the task {task} failed"):
-            made = kind(**arguments)
-        if lacking := [name for name in Task.__annotations__ if inspect.getattr_static(made, name, ...) is ...]:
-            raise InputError(f"the task {task} lacks {', '.join(lacking)}")
-        return made
+            return kind(**arguments)
     found = getattr(task, "unwrapped", task)
     if members := getattr(found, "envs", None):  # A vector environment that loops over single ones.
         found = members[0].unwrapped
@@ -214,7 +213,8 @@ def spec_of(task: "Task") -> "EnvSpec":
     source = _loaded.get(task.id) or _entry_points.get(task.id, "")
     name: Any = task  # Unless a name leads to its very class, only the object itself makes it again.
     with contextlib.suppress(InputError):
-        if source and task_class(task.id) is type(task):
+        kind, own = _found(task.id)
+        if kind is type(task) and all(key in given for key, value in own.items() if value is not None):
             name = source if is_code(source) or _is_plant_file(source) else task.id
     return EnvSpec(re.sub(r"[^\w/.-]", "_", task.id), kwargs={"task": name, **given}, **_GYMNASIUM)
 
