@@ -19,12 +19,14 @@ KINDS = (
     *("clean", "unsettled", "warming up", "drifting", "second input"),
     *("set-point steps", "feedback alone", "integrating", "oscillating"),
 )
+THERMAL_KINDS = ("two modes", "early step", "bursts", "heat then cool")
 MESSY_KINDS = (
     *("coarse sensor", "logged on change", "slow sensor", "noisy input"),
     *("saturated sensor", "saturated actuator", "outliers", "short", "nonlinear gain", "backlash"),
     *("negative gain", "tiny units", "huge units", "four lags", "filtered noise", "heavy noise", "lost rows"),
     *("cyclic disturbance", "long dead time", "inverse response", "lead", "runaway", "no effect", "thermostat"),
     *("feedback, coarse input", "feedback, noisy input", "feedback, slow log", "feedback, input early"),
+    *("thermostat alone", "feedback, pulsed input", "early step, unsettled"),
 )
 
 
@@ -33,6 +35,11 @@ class Plant:
     num: list[float]
     den: list[float]
     dead_time: float
+
+    @property
+    def gain(self) -> float:
+        """The steady gain; NaN for a plant that does not settle."""
+        return self.num[-1] / self.den[-1] if self.den[-1] > 0 else np.nan
 
     def sampled(self) -> tuple[np.ndarray, np.ndarray]:
         num, den, _ = cont2discrete((self.num, self.den), TICK)
@@ -58,6 +65,8 @@ def lagged(signal: np.ndarray, lag: float) -> np.ndarray:
 def make_log(kind: str, seed: int) -> tuple[pd.DataFrame, Plant]:
     """Columns `time`, `u`, `y`, the set point `sp` and the second input `d`; and the true plant."""
     random = np.random.default_rng([zlib.crc32(kind.encode()), seed])
+    if kind.startswith(THERMAL_KINDS):
+        return thermal_log(kind, random)
     draw, sign = random.uniform, lambda: random.choice([-1, 1])
     gain, t1 = draw(0.5, 3) * (-1 if kind == "negative gain" else 1), 20 * 10 ** draw(0, 1)
     t2, dead_time = t1 * draw(0.05, 0.4), TICK * round(t1 * draw(0.05, 0.5) / TICK)
@@ -103,7 +112,7 @@ def make_log(kind: str, seed: int) -> tuple[pd.DataFrame, Plant]:
         load = lagged(lagged(random.normal(size=len(time)), 3 * t1), t1)
         extra = load * effect * draw(0.05, 0.25) / load.std()
 
-    setpoint = gain * moves * (not kind.startswith("feedback"))
+    setpoint = gain * moves * (not kind.startswith(("feedback", "thermostat alone")))
     if looped:
         kp = t1 / (gain * draw(3, 6) * (dead_time + t2 / 2 + PERIOD))
         moves, output = closed_loop(plant, setpoint, extra + noise, kp, t1, kind, step)
@@ -122,6 +131,54 @@ def make_log(kind: str, seed: int) -> tuple[pd.DataFrame, Plant]:
     return spoilt(log[::TICKS].reset_index(drop=True), plant, kind, effect, random)
 
 
+def thermal_log(kind: str, random: np.random.Generator) -> tuple[pd.DataFrame, Plant]:
+    """Tests as people make them on ovens and tanks, read by a sensor that is often coarse."""
+    draw, gain = random.uniform, random.uniform(0.5, 3)
+    if kind in ("two modes", "heat then cool"):
+        fast, share = draw(10, 30) * (1 if kind == "two modes" else 4), draw(0.15, 0.6)
+        slow, t2 = fast * draw(5, 12), fast * draw(0.02, 0.3)
+        num = [gain * (share * slow + (1 - share) * fast), gain]
+        plant = Plant(num, list(np.polymul([fast * slow, fast + slow, 1], [t2, 1])), fast * draw(0, 0.2))
+        if kind == "heat then cool":  # It ends long before the slow mode has settled.
+            holds = [fast * draw(0.05, 0.5), fast * draw(0.5, 1.5), slow * draw(0.7, 2)]
+        elif random.random() < 0.5:
+            holds = [fast * draw(1, 5), *slow * draw(2, 4, random.integers(1, 4))]
+        else:
+            holds = slow * 0.3 * 10 ** draw(0, 1, 10)
+    else:
+        lag = 100 * 10 ** draw(0, 1) if kind != "bursts" else draw(200, 600)
+        t2, dead_time = lag * draw(0.02, 0.15, 2) * (random.random(2) < (1 if kind == "bursts" else 0.5, 0.5))
+        plant = Plant([gain], list(np.polymul([lag, 1], [t2, 1])), dead_time)
+        holds = [max(lag * 0.003 * 10 ** draw(0, 2), PERIOD), lag * draw(4, 7)]
+    ends = TICKS * np.round(np.cumsum(holds) / PERIOD)
+    ticks = np.arange(int(ends[-1]))
+    moves = np.searchsorted(ends, ticks, side="right") % 2.0
+    effect = gain * (0.1 if kind == "bursts" else np.ptp(lfilter(*plant.sampled(), moves)) / gain)
+    unseen = random.normal(0, effect * 0.002 * 10 ** draw(0, 1), len(ticks))
+    if random.random() < 0.5:  # a load that wanders
+        load = lagged(random.normal(size=len(ticks)), ticks[-1] * TICK * draw(0.005, 0.05))
+        unseen += load * effect * draw(0.003, 0.02) / load.std()
+    if kind == "early step, unsettled":
+        unseen += effect * draw(0.3, 1.5) * random.choice([-1, 1]) * np.exp(-ticks * TICK / lag)
+    if kind == "bursts":
+        moves = bursts(plant, effect - unseen, *np.round(lag * draw(0.03, 0.1, 2) / PERIOD).astype(int))
+    output, quantum = lfilter(*plant.sampled(), moves) + unseen, effect * draw(0.001, 0.01)
+    log = pd.DataFrame({"time": ticks * TICK, "u": moves, "y": 20 + quantum * np.round(output / quantum)})
+    return log[::TICKS].reset_index(drop=True), plant
+
+
+def bursts(plant: Plant, threshold: np.ndarray, on_rows: int, off_rows: int) -> np.ndarray:
+    """The input of a thermostat that, whenever the plant is too cold, heats for a set time and then pauses."""
+    num, den = plant.sampled()
+    moves, state, tick = np.zeros(len(threshold)), np.zeros(len(num) - 1), 0
+    while tick < len(moves):
+        cold = tick > 0 and state[0] < threshold[tick]
+        moves[tick : tick + TICKS * on_rows] = cold
+        until = tick + TICKS * (on_rows + off_rows if cold else 1)
+        state, tick = lfilter(num, den, moves[tick:until], zi=state)[1], until
+    return moves
+
+
 def closed_loop(
     plant: Plant, setpoint: np.ndarray, unseen: np.ndarray, kp: float, ti: float, kind: str, step: float
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -132,7 +189,9 @@ def closed_loop(
     for tick in range(0, len(setpoint), TICKS):
         error = setpoint[tick] - state[0] - unseen[tick]
         integral += error * PERIOD / ti
-        if kind != "thermostat":
+        if kind == "feedback, pulsed input":  # on for a share of each ten rows
+            move = abs(step) * np.sign(kp * (error + integral) / abs(step) - (tick // TICKS % 10 - 4.5) / 5)
+        elif not kind.startswith("thermostat"):
             move = kp * (error + integral)
             move = float(np.round(move * 2) / 2) if kind == "feedback, coarse input" else move
         elif abs(error) > 0.05 * abs(plant.num[0] * step):

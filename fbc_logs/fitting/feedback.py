@@ -17,15 +17,23 @@ from fbc_logs.fitting.record import Record
 _ORDER = 3  # past samples in the controller's law
 _SKEW = 2  # rows by which a logger may write the input too early
 _LEAST_MOVES = 6  # fewer are a step test, in which any pattern is an accident
+_LEAST_HOLD = 3  # rows; a relay that chatters faster follows the noise as a linear law would
 _CHANCE = 1e-4
 _FOLLOWED = 0.5  # of the output's variance
 
 
 class Feedback(NamedTuple):
+    """What is known of the controller that made the input."""
+
     excited: bool
     """Whether most of the output's movement follows moves from outside the loop."""
     sign: float
     """The sign that the plant's gain must have for this feedback to be negative; zero if that is not clear."""
+    switched: bool
+    """Whether the input is switched on and off and held in between, as by a thermostat.
+
+    No linear law makes such an input, so the output's answer to each switch shows the plant.
+    """
 
 
 def find_feedback(record: Record, setpoint: Array | None) -> Feedback | None:
@@ -64,7 +72,8 @@ def find_feedback(record: Record, setpoint: Array | None) -> Feedback | None:
     calm = calm & np.roll(calm, 1)
     share, chance = _explained(answered, [np.ones(len(rows))], [bend], calm)
     sign = -float(np.sign(answered[calm] @ bend[calm])) if share > 0.2 and chance < _CHANCE else 0.0
-    return Feedback(followed > _FOLLOWED, sign)
+    switched = len(np.unique(held)) <= 3 and np.median(np.diff(np.flatnonzero(moves))) >= _LEAST_HOLD
+    return Feedback(followed > _FOLLOWED, sign, bool(switched))
 
 
 def _residual(target: Array, terms: list[Array], where: NDArray[np.bool_]) -> Array:

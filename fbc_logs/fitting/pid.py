@@ -61,24 +61,28 @@ class Advice(NamedTuple):
     """How many times slower the loop is than the best model alone would allow."""
 
 
-def advise(model: Model, possible: Sequence[Model], least_period: float, blur: float) -> Advice:
+def advise(model: Model, possible: Sequence[Model], least_period: float, blur: float, span: float = 0.0) -> Advice:
     """IMC-PID, with λ raised until no possible model has a peak sensitivity over the limit.
 
-    `blur` is the time that the log's largest move needs to lift the output clear of its noise.
+    `blur` is the time that the log's largest move needs to lift the output clear of its noise, and `span` the
+    length of the log.
     """
-    dynamics = model.dynamics
+    lumped = model.lumped()
+    dynamics = lumped.dynamics
     (t1, t2), delay = dynamics.lags, dynamics.dead_time + dynamics.t3
     # Where a long lag dominates, the usual cap on kp × gain would leave the loop far slower than it need be.
     first = max(delay, t2 / 2, 2 * least_period, min((t1 + t2) / _LONGEST_LAG - delay, delay + t2 + blur))
     period = max(float(f"{least_period:.3g}"), round_down(first / 20))
+    # A loop that is still three times as fast as its plant is of use, however fast the best model would let it be.
+    usual = max(first + delay, min(t1 + t2, span / 4) / 3 / MOST_DETUNING)
     # No setting suits both signs; the verdict deals with that.
     models = [model, *(each for each in possible if each.rate * model.rate > 0)]
 
     def candidates() -> Iterator[Advice]:
         for weaker, most in _SEARCHES:
             lambda_ = first
-            while (detuning := (lambda_ + delay) / (first + delay)) <= most:
-                kp, ti, td = _rule(model, lambda_)
+            while (detuning := (lambda_ + delay) / usual) <= most:
+                kp, ti, td = _rule(lumped, lambda_)
                 pid = Pid(kp, weaker * ti, td, period)
                 worst = peak_sensitivity(pid, models)
                 if worst <= SENSITIVITY_LIMIT:

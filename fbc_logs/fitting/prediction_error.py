@@ -9,68 +9,33 @@ so those are solved for at each trial, and the optimiser searches only the rest 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.optimize import least_squares
 
-from fbc_envs.runtime.compiling import compiled
 from fbc_envs.runtime.records import Array
-from fbc_logs.fitting.dynamics import Dynamics, Model, Moves
+from fbc_logs.fitting import likelihood
+from fbc_logs.fitting.dynamics import Dynamics, Model
+from fbc_logs.fitting.likelihood import (
+    ARRIVAL,
+    DEAD_TIME,
+    INERTIA,
+    LEAK,
+    MEMORY,
+    PER_INPUT,
+    SLOW_LAG,
+    SLOW_SHARE,
+    T3,
+    VELOCITY,
+)
 from fbc_logs.fitting.record import Record
 
-# Places in `Trial.values`. The disturbance's velocity is in standard deviations of the noise per period, and its memory
-# in periods. An earlier move arrives after a share of the dead time. Each further input adds another `Dynamics`.
-VELOCITY, MEMORY, ARRIVAL, LEAK, INERTIA, DEAD_TIME, T3 = range(7)
-PER_INPUT = len(Dynamics._fields)
+Changes = Mapping[int, float]
+"""New values by their places."""
 _NUDGE = 1e-5
-_STILL = Moves(np.empty(0), np.empty(0))
-
-
-@compiled
-def _whiten(rows: Array, intervals: Array, size: float, memory: float) -> float:
-    """Replace each row by its innovations, of unit variance. Give the mean log of their variance before that."""
-    levels, velocities = np.zeros(len(rows)), np.zeros(len(rows))
-    of_level, shared, of_velocity = 0.0, 0.0, size * size
-    logs, known, kept = 0.0, -1.0, 1.0
-    for i in range(len(intervals)):
-        interval = intervals[i]
-        if interval != known:
-            known, kept = interval, math.exp(-interval / memory)
-        of_velocity = kept * kept * of_velocity + (1 - kept * kept) * size * size
-        of_level += interval * (2 * kept * shared + interval * of_velocity)
-        shared = kept * shared + interval * of_velocity
-        weight = 1 / (1 + of_level)
-        logs, scale = logs - math.log(weight), math.sqrt(weight)
-        for j in range(len(rows)):
-            velocity = kept * velocities[j]
-            level = levels[j] + interval * velocity
-            innovation = rows[j, i] - level
-            levels[j], velocities[j] = level + of_level * weight * innovation, velocity + shared * weight * innovation
-            rows[j, i] = innovation * scale
-        of_level, shared, of_velocity = of_level * weight, shared * weight, of_velocity - shared * shared * weight
-    return logs / len(intervals)
-
-
-@compiled
-def _orthogonalise(rows: Array, parts: Array) -> None:
-    """Gram-Schmidt, which leaves the residual in the last row. A row that adds nothing keeps a zero on the diagonal."""
-    for j in range(len(rows)):
-        removed = 0.0
-        for k in range(j + 1):
-            along = 0.0
-            for i in range(rows.shape[1]):
-                along += rows[j, i] * rows[k, i]
-            if k == j:
-                parts[j, j] = math.sqrt(along) if along > 1e-14 * removed else 0.0
-            elif parts[k, k] > 0:
-                parts[k, j] = along / parts[k, k]
-                removed += parts[k, j] ** 2
-                share = parts[k, j] / parts[k, k]
-                for i in range(rows.shape[1]):
-                    rows[j, i] -= share * rows[k, i]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,10 +50,26 @@ class Trial:
     """Whether a move from before the log is still on its way."""
     may_oscillate: bool = True
 
-    def changed(self, changes: dict[int, float]) -> "Trial":
-        values = self.values.copy()
-        values[list(changes)] = list(changes.values())
-        return replace(self, values=values)
+    def changed(self, changes: Changes) -> "Trial":
+        """With some other values."""
+        return replace(self, values=self._batch([changes])[0])
+
+    def best_of(self, choices: Iterable[Changes]) -> "Trial":
+        """With the likeliest of these changes."""
+        batch = self._batch(list(choices))
+        errors = self.errors_of(batch)
+        return replace(self, values=batch[np.nan_to_num(np.einsum("ij,ij->i", errors, errors), nan=np.inf).argmin()])
+
+    def _batch(self, choices: Sequence[Changes]) -> Array:
+        batch = np.tile(self.values, (len(choices), 1))
+        for values, changes in zip(batch, choices, strict=True):
+            for place, value in changes.items():
+                values[place] = value
+        return batch
+
+    @property
+    def _form(self) -> likelihood.Form:
+        return bool(self.moving), bool(self.earlier_move), bool(self.may_oscillate)
 
     @cached_property
     def paths(self) -> list[Dynamics]:
@@ -98,23 +79,14 @@ class Trial:
 
     def terms(self) -> list[Array]:
         """What the output is a weighted sum of: the offset, the start, and the inputs' responses in reverse order."""
-        time, own = self.record.time, self.paths[0]
-        found, step = [np.ones(len(time))], Moves(time[:1], np.ones(1))
-        if self.moving:
-            free = Dynamics(own.leak, own.inertia, 0.0)
-            found += [free.response(step, time), free.response(_STILL, time, velocity=1.0)]
-        if self.earlier_move:
-            found.append(own._replace(dead_time=float(self.values[ARRIVAL]) * own.dead_time).response(step, time))
-        return (
-            found
-            + [path.response(moves, time) for path, moves in zip(self.paths, self.record.inputs, strict=True)][::-1]
-        )
+        record = self.record
+        rows = np.empty((likelihood.most_terms(record.packed), len(record.time)))
+        return list(rows[: likelihood.fill_terms(self.values, self._form, record.packed, record.time, rows)])
 
     def regress(self, terms: Sequence[Array]) -> tuple[Array, Array, float]:
         """The triangular factor of the whitened terms and output, the innovations, and their mean log variance."""
         rows, parts = np.array([*terms, self.record.output]), np.zeros((len(terms) + 1,) * 2)
-        spread = _whiten(rows, self.record.intervals, self.values[VELOCITY], self.values[MEMORY])
-        _orthogonalise(rows, parts)
+        spread = likelihood.regress(rows, self.record.intervals, self.values[VELOCITY], self.values[MEMORY], parts)
         return parts, rows[-1].copy(), spread
 
     @cached_property
@@ -123,19 +95,26 @@ class Trial:
 
     @property
     def innovations(self) -> Array:
+        """What each sample holds that the earlier ones did not foretell."""
         return self._solution[1]
 
-    def _errors(self, innovations: Array, spread: float) -> Array:
-        return np.append(innovations, math.sqrt(len(innovations)) * self.record.resolution) * math.exp(spread / 2)
+    def errors_of(self, batch: Array) -> Array:
+        """`errors` for each row of values."""
+        record, errors = self.record, np.empty((len(batch), len(self.record.time) + 1))
+        sampled = record.time, record.intervals, record.output, record.resolution
+        likelihood.fill_batch(batch, self._form, record.packed, *sampled, errors)
+        return errors
 
     @cached_property
     def errors(self) -> Array:
         """Their sum of squares is least where the likelihood is greatest."""
-        return self._errors(*self._solution[1:])
+        return np.asarray(self.errors_of(self.values[None])[0])
 
     def deviance_of(self, terms: Sequence[Array] | None = None) -> float:
         """With other terms than its own."""
-        errors = self.errors if terms is None else self._errors(*self.regress(terms)[1:])
+        errors = self.errors.copy()
+        if terms is not None:
+            likelihood.fill_errors(*self.regress(terms)[1:], self.record.resolution, errors)
         return len(self.record.time) * math.log(errors @ errors)
 
     @cached_property
@@ -155,6 +134,7 @@ class Trial:
 
     @property
     def model(self) -> Model:
+        """From the input to the output."""
         return Model(float(self.weights[-1]), self.paths[0])
 
     @property
@@ -167,30 +147,34 @@ class Trial:
     def scales(self) -> Array:
         """A search runs over asinh(value / scale): relative for large values, yet able to reach zero."""
         period, span = self.record.period, self.record.span
-        return np.array([period / span, 1.0, 1.0, *(1 / span, period, period, period) * len(self.record.inputs)])
+        path = (1 / span, period, period, period, period, 0.01)
+        return np.array([period / span, 1.0, 1.0, *path * len(self.record.inputs)])
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
         """Of the search's coordinates."""
         period, span, count = self.record.period, self.record.span, len(self.record.inputs)
-        low = [0.0, 0.1, 0.0, *(0.0, period / 50, 0.0, -span) * count]
-        high = [1e3, 100 * span / period, 1.0, 10 / period, 5 * span, 0.6 * span, span]
-        high += [10 / period, span, 0.15 * span, span] * (count - 1)  # A late disturbance could explain any misfit.
+        low = [0.0, 0.1, 0.0, *(0.0, period / 50, 0.0, -span, 0.0, 0.0) * count]
+        high = [1e3, 100 * span / period, 1.0, 10 / period, 5 * span, 0.6 * span, span, 5 * span, 1.0]
+        # A late disturbance could explain any misfit.
+        high += [10 / period, span, 0.15 * span, span, 0.0, 0.0] * (count - 1)
         return np.arcsinh(low / self.scales), np.arcsinh(high / self.scales)
 
     @property
     def point(self) -> Array:
+        """The values in the search's coordinates."""
         return np.clip(np.arcsinh(self.values / self.scales), *self.bounds)
 
     def at(self, point: Array) -> "Trial":
+        """With the values at these coordinates."""
         return Trial(self.record, self.scales * np.sinh(point), self.moving, self.earlier_move, self.may_oscillate)
 
     def free(self) -> list[int]:
-        """The places that a search may change. A leak or a t3 of zero is no part of the model."""
+        """The places that a search may change. A leak, a t3 or a slow mode of zero is no part of the model."""
         places = [VELOCITY, MEMORY, *[ARRIVAL] * self.earlier_move]
         for first in range(0, len(self.values) - LEAK, PER_INPUT):
             places += [first + INERTIA, first + DEAD_TIME]
-            places += [first + place for place in (LEAK, T3) if self.values[first + place]]
+            places += [first + place for place in (LEAK, T3, SLOW_LAG, SLOW_SHARE) if self.values[first + place]]
         return places
 
     def slopes(self, of: Callable[["Trial"], Array], places: Sequence[int]) -> Array:
@@ -199,16 +183,23 @@ class Trial:
         here, nudges = of(self.at(point)), _NUDGE * np.eye(len(point))[list(places)]
         return np.array([of(self.at(point + nudge)) - here for nudge in nudges]).T / _NUDGE
 
+    def jacobian(self, point: Array, places: Sequence[int]) -> Array:
+        """`slopes` of the errors at a point, all in one batch."""
+        points = np.tile(point, (len(places) + 1, 1))
+        points[np.arange(len(places)), places] += _NUDGE
+        errors = self.errors_of(self.scales * np.sinh(points))
+        return np.asarray((errors[:-1] - errors[-1]).T / _NUDGE)
+
     @cached_property
     def covariance(self) -> Array:
         """Of the search's coordinates at `free()`; vast where the record cannot tell."""
-        jacobian = self.slopes(lambda trial: trial.errors, self.free())
-        information = jacobian.T @ jacobian * len(self.innovations) / (self.errors @ self.errors)
+        jacobian = self.jacobian(self.point, self.free())
+        information = jacobian.T @ jacobian * len(self.record.time) / (self.errors @ self.errors)
         return np.asarray(np.linalg.inv(information + 1e-10 * np.diag(np.diag(information) + 1e4)), dtype=np.float64)
 
 
 def _damped(dynamics: Dynamics) -> Dynamics:
-    return dynamics if dynamics.damping >= 1 else dynamics._replace(inertia=0.25 / dynamics.leak)
+    return dynamics._replace(inertia=likelihood.damped(dynamics.leak, dynamics.inertia))
 
 
 def solved(parts: Array) -> tuple[Array, Array]:
@@ -223,20 +214,20 @@ def solved(parts: Array) -> tuple[Array, Array]:
 def refine(start: Trial, fixed: Sequence[int] = (), steps: int = 30) -> Trial:
     """The nearest maximum of the likelihood."""
     places, point = [place for place in start.free() if place not in fixed], start.point
-    size, tolerance = float(np.linalg.norm(start.errors)), 0.02 / len(start.innovations)
+    size, tolerance = float(np.linalg.norm(start.errors)), 0.02 / len(start.record.time)
 
-    def trial(coordinates: Array) -> Trial:
+    def whole(coordinates: Array) -> Array:
         point[places] = coordinates
-        return start.at(point)
+        return point
 
     found = least_squares(
-        lambda coordinates: trial(coordinates).errors / size,
+        lambda coordinates: start.errors_of(start.scales * np.sinh(whole(coordinates))[None])[0] / size,
         point[places],
-        lambda coordinates: trial(coordinates).slopes(lambda each: each.errors, places) / size,
+        lambda coordinates: start.jacobian(whole(coordinates), places) / size,
         tuple(edge[places] for edge in start.bounds),
         ftol=tolerance,
         xtol=1e-6,
         gtol=1e-13,
         max_nfev=steps,
     )
-    return trial(found.x)
+    return start.at(whole(found.x))

@@ -99,7 +99,7 @@ def fit_log(
     noise = float(np.diff(residual).std()) / math.sqrt(2)
     local = local_models(found)
     blur = 10 * noise / abs(found.best.model.rate * (most - least))
-    advice = advise(found.best.model, [model, *found.possible, *local], record.period, blur)
+    advice = advise(found.best.model, [model, *found.possible, *local], record.period, blur, part.span)
     percent = fit_percent(residual, record.output)
     reasons = (*filter(None, [log.unit_doubt]), *doubts(found, local, feedback, advice, percent))
 
@@ -120,7 +120,7 @@ def fit_log(
         shape=dynamics.shape,
         model=boiler,
         figures=numbers,
-        standard_errors=standard_errors(shown, found.best.model),
+        standard_errors=standard_errors(shown, [each.model for each in (found.best, *found.hinted)]),
         transfer_function=model.polynomials(),
         disturbances={
             signal.name: figures(Model(rates[place], shown.paths[place]), part.period)

@@ -9,10 +9,12 @@ from scipy.ndimage import median_filter
 
 from fbc_envs.runtime.records import Array
 from fbc_logs.fitting.dynamics import Moves
+from fbc_logs.fitting.likelihood import Inputs
 from fbc_logs.reading.limits import MIN_ROWS
 
 _SPIKE = 8.0  # times the usual change from one row to the next
 _NEIGHBOURS = 7
+_EARLY = 0.15  # of the span
 _FROZEN = 15  # equal readings in a row
 
 
@@ -28,10 +30,12 @@ class Record:
 
     @cached_property
     def span(self) -> float:
+        """Seconds from the first sample to the last."""
         return float(self.time[-1] - self.time[0])
 
     @cached_property
     def period(self) -> float:
+        """The usual interval, in seconds."""
         return float(np.median(np.diff(self.time)))
 
     @cached_property
@@ -53,6 +57,19 @@ class Record:
     def held(self) -> Array:
         """The input at each time."""
         return _held(self.inputs[0], self.time)
+
+    @cached_property
+    def packed(self) -> Inputs:
+        """The inputs as compiled code takes them."""
+        times, values = zip(*self.inputs, strict=True)
+        return np.concatenate(times), np.concatenate(values), np.cumsum([0, *map(len, times)], dtype=np.int64)
+
+    @cached_property
+    def moves_only_at_first(self) -> bool:
+        """Whether the input stands all but still after the first rows, so that a fitted start could imitate it."""
+        share = (self.time - self.time[0]) / self.span
+        later = self.held[(share > _EARLY) & (share < 0.98)]
+        return self.whole and len(later) > 0 and bool(later.std() < 0.05 * np.abs(self.held).max())
 
     def averaged(self, block: int) -> "Record":
         """With the mean of each `block` rows as one. An input that moves more often than that is averaged too."""

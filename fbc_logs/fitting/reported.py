@@ -1,6 +1,7 @@
 """The model that is shown and stored: which one it is, its figures and their errors, and its answer to the log."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,8 @@ from scipy.ndimage import uniform_filter1d
 
 from fbc_envs.runtime.records import Array
 from fbc_logs.fitting.dynamics import Model
-from fbc_logs.fitting.prediction_error import MEMORY, VELOCITY, Trial, refine
+from fbc_logs.fitting.likelihood import MEMORY, VELOCITY
+from fbc_logs.fitting.prediction_error import Trial, refine
 from fbc_logs.fitting.record import Record
 from fbc_logs.fitting.search import POSSIBLE, Identified
 
@@ -17,6 +19,7 @@ _STAND_IN = 20.0  # an integrator's stand-in has a lag of this many times its ot
 
 
 def fit_percent(residual: Array, output: Array) -> float:
+    """100 (1 - |residual| / |output - its mean|)."""
     return 100 * (1 - float(residual.std() / output.std()))
 
 
@@ -43,6 +46,10 @@ def best_simulator(found: Identified) -> Trial:
 def figures(model: Model, period: float) -> dict[str, float]:
     """The five of a plant file, then those of the shape. For another shape than lags, the five are a stand-in."""
     rate, dynamics = model
+    if dynamics.slow_share:
+        fast, slow = model.mode_gains
+        modes = {"fast_gain": fast, "fast_lag": dynamics.lags[0], "slow_gain": slow, "slow_lag": dynamics.slow_lag}
+        return figures(model.lumped(), period) | modes
     t1, t2 = dynamics.lags
     times = {"t2": t2, "t3": dynamics.t3, "dead_time": dynamics.dead_time}
     if dynamics.shape == "integrating":
@@ -52,10 +59,10 @@ def figures(model: Model, period: float) -> dict[str, float]:
     return {"gain": rate / dynamics.leak, "t1": t1, **times, **ringing}
 
 
-def standard_errors(shown: Trial, best: Model) -> dict[str, float]:
-    """Of each figure; infinite where the log cannot tell. The best predictor always lies within two of them."""
+def standard_errors(shown: Trial, rivals: Sequence[Model]) -> dict[str, float]:
+    """Of each figure; infinite where the log cannot tell. The figures of the `rivals` always lie within two of them."""
     record, (rate, _) = shown.record, shown.model
-    own, other = (figures(each, record.period) for each in (shown.model, best))
+    own = figures(shown.model, record.period)
     places = [place for place in shown.free() if place not in (VELOCITY, MEMORY)]
 
     def values(model: Model) -> Array:
@@ -76,7 +83,8 @@ def standard_errors(shown: Trial, best: Model) -> dict[str, float]:
     # So its variance is their spectrum under those weights, whether they are independent or not.
     spectrum = np.abs(uniform_filter1d(np.abs(np.fft.rfft(shown.innovations)) ** 2, _SMOOTHING, mode="mirror"))
     spreads = np.sqrt(2 * np.abs(np.fft.rfft(weights)) ** 2 @ spectrum) / len(reach)
-    errors = {name: math.hypot(each, (other[name] - own[name]) / 2) for name, each in zip(own, spreads, strict=True)}
+    apart = np.abs([values(each) - values(shown.model) for each in rivals]).max(axis=0)
+    errors = dict(zip(own, np.hypot(spreads, apart / 2).tolist(), strict=True))
     untold = {"gain", "t1"} if "slope" in own else set()
     untold |= {name for name in ("t1", "t2", "t3", "dead_time") if not errors[name] < record.span}
     return {name: math.inf if name in untold else error for name, error in errors.items() if name != "t3" or own["t3"]}

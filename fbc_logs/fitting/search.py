@@ -4,27 +4,30 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
-from fbc_logs.fitting.dynamics import Model, Moves
-from fbc_logs.fitting.prediction_error import (
+from fbc_logs.fitting.dynamics import Model, Moves, of_lags
+from fbc_logs.fitting.likelihood import (
     ARRIVAL,
     DEAD_TIME,
     INERTIA,
     LEAK,
     MEMORY,
     PER_INPUT,
+    SLOW_LAG,
+    SLOW_SHARE,
     T3,
     VELOCITY,
-    Trial,
-    refine,
 )
+from fbc_logs.fitting.prediction_error import Changes, Trial, refine
 from fbc_logs.fitting.record import Record
 
 SURVEY_ROWS, MOST_ROWS = 1500, 12_000
 # In deviance: what a term must gain to be kept, and what a model may lose and still count as possible.
 _PRICE, POSSIBLE = 10.0, 16.0
+_SLOW_MODE, _HINT = 1.3, 0.5  # in prices: what a slow mode must gain to be reported, and to widen the error bars
 _RINGING = 0.7  # the damping under which a step overshoots by 5 %
 
 
@@ -34,6 +37,8 @@ class Identified:
     """The plainest model that the record supports."""
     others: tuple[Trial, ...]
     """The other maxima of the likelihood that the search met, and the models with more terms."""
+    hinted: tuple[Trial, ...] = ()
+    """The models with a slow mode or a lead for which the record speaks, though not enough to report them."""
 
     @cached_property
     def caution(self) -> float:
@@ -80,7 +85,7 @@ def identify(record: Record) -> Identified:
     fastest = own.dead_time + own.lags[1] + min(own.lags[0], record.span) / 20
     block = min(int(fastest / 10 / record.period), math.ceil(len(record.time) / MOST_ROWS))
     part = record.averaged(block).busiest(MOST_ROWS)
-    starts = (with_disturbance(replace(each, record=part, moving=each.moving or not part.whole)) for each in found)
+    starts = (with_disturbance(replace(each, record=part, moving=_may_be_moving(part))) for each in found)
     return _plainest(sorted(map(refine, starts), key=_deviance))
 
 
@@ -93,16 +98,19 @@ def _least(trials: Iterable[Trial]) -> Trial:
 
 
 def _may_be_moving(record: Record) -> bool:
-    """After a single step in the first row, a fitted start could imitate any rate."""
-    return bool((record.inputs[0].time > record.time[0]).any()) or not record.whole
+    """After a single early step, a fitted start could imitate any rate."""
+    return not record.moves_only_at_first
+
+
+def _calm(record: Record) -> Changes:
+    return {VELOCITY: 30 * record.period / record.span, MEMORY: record.span / record.period}
 
 
 def _maxima(record: Record) -> list[Trial]:
     """Local maxima of the likelihood, the best first; from a calm disturbance, and from a lively one."""
-    period, span, found = record.period, record.span, []
-    path = [10 / span, period, 0.0, 0.0]
-    for velocity, memory in ((30 * period / span, span / period), (0.3, 5.0)):
-        start = Trial(record, np.array([velocity, memory, 1.0, *path * len(record.inputs)]), _may_be_moving(record))
+    found, path = [], [10 / record.span, record.period, 0.0, 0.0, 0.0, 0.0]
+    blank = Trial(record, np.array([0.0, 1.0, 1.0, *path * len(record.inputs)]), _may_be_moving(record))
+    for start in map(blank.changed, (_calm(record), {VELOCITY: 0.3, MEMORY: 5.0})):
         for disturbance in range(1, len(record.inputs)):
             start = _promising(_promising(start, 0)[0], disturbance)[0]
         found += [refine(with_disturbance(each)) for each in _promising(start, 0)]
@@ -119,60 +127,100 @@ def _promising(start: Trial, input: int, inverse: float = 0.0) -> list[Trial]:
     """
     period, span, first = start.record.period, start.record.span, input * PER_INPUT
 
-    def shaped(lag: float, share: float, delay: float) -> Trial:
+    def shaped(lag: float, share: float, delay: float) -> Changes:
         times = {LEAK: 1 / lag, INERTIA: share * lag, DEAD_TIME: delay, T3: inverse * lag}
-        return start.changed({first + place: value for place, value in times.items()})
+        return {first + place: value for place, value in times.items()}
 
     lags = np.geomspace(2 * period, span, 6).tolist()
     delays = [0.2 * period, *np.geomspace(period, span / (7 if input else 2.5), 27).tolist()]
-    by_delay = [_least(shaped(lag, 0.1 if lag < span else 0.01, delay) for lag in lags) for delay in delays]
+    by_delay = [start.best_of(shaped(lag, 0.1 if lag < span else 0.01, delay) for lag in lags) for delay in delays]
     best = _least(by_delay)
     far = [each for place, each in enumerate(by_delay) if abs(place - by_delay.index(best)) > 3]
     return [best, _least(far)]
 
 
 def with_disturbance(trial: Trial) -> Trial:
+    """With the best disturbance of a coarse grid."""
     rows = trial.record.span / trial.record.period
     sizes = np.geomspace(1 / rows, 10, 7).tolist()
-    return _least(trial.changed({VELOCITY: size, MEMORY: memory}) for size in sizes for memory in (1.0, 20.0, rows))
+    return trial.best_of({VELOCITY: size, MEMORY: memory} for size in sizes for memory in (1.0, 20.0, rows))
 
 
 def _plainest(maxima: list[Trial]) -> Identified:
     """Add and drop terms, keeping each only where it gains its price."""
-    best, met = maxima[0], list(maxima)
+    best, met, hinted = maxima[0], list(maxima), []
     record, price = best.record, _PRICE * Identified(best, ()).caution
 
     def gains(rich: Trial, plain: Trial, terms: float = 1.0) -> bool:
         return plain.deviance - rich.deviance > terms * price
 
+    def plainest_start(trial: Trial) -> Trial:
+        if not trial.moving:
+            return trial
+        # A move from before the log could take the place of a logged one, so it is only tried near the best model.
+        arriving = replace(trial, earlier_move=True).best_of({ARRIVAL: share} for share in np.linspace(0.1, 1, 10))
+        if gains(earlier := refine(with_disturbance(arriving)), trial, terms=2):
+            trial = earlier
+        if record.whole and not gains(trial, rested := refine(replace(trial, moving=False)), terms=1.4):
+            return rested
+        return trial
+
     if gains(inverse := _with_inverse_response(best), best):
         best = inverse
-    if best.moving:
-        # A move from before the log could take the place of a logged one, so it is only tried near the best model.
-        arrivals = (replace(best, earlier_move=True).changed({ARRIVAL: share}) for share in np.linspace(0.1, 1, 10))
-        if gains(earlier := refine(with_disturbance(_least(arrivals))), best, terms=2):
-            best = earlier
-        if record.whole and not gains(best, rested := refine(replace(best, moving=False)), terms=1.4):
-            best = rested
+    best = plainest_start(best)
     if t3 := best.values[T3]:
         plain = refine(best.changed({T3: 0.0, DEAD_TIME: best.values[DEAD_TIME] + max(t3, 0.0)}))
         met += [best, plain]
         best = best if t3 > 0 and gains(best, plain) else plain
     # A lead is no part of the reported model, but the settings must bear one that the record shows.
     lead = refine(best.changed({T3: -best.paths[0].lags[1], INERTIA: 2 * best.values[INERTIA]}), steps=15)
-    met += [best, *[lead] * gains(lead, best)]
+    met.append(best)
+    if gains(lead, best):
+        hinted.append(lead)
     if best.paths[0].oscillates:
         damped = refine(replace(best.changed({INERTIA: 0.24 / best.values[LEAK]}), may_oscillate=False))
         met.append(damped)
-        if best.paths[0].damping < _RINGING and gains(best, damped):
-            return Identified(best, tuple(met))
-        best = damped
-    best = replace(best, may_oscillate=False)
-    t1, t2 = best.paths[0].lags
-    if t1 > record.span / 2:
-        met.append(integrating := refine(best.changed({LEAK: 0.0, INERTIA: t2})))
-        best = best if t1 < 50 * record.span and gains(best, integrating) else integrating
-    return Identified(best, tuple(met))
+        best = best if best.paths[0].damping < _RINGING and gains(best, damped) else damped
+    if not best.paths[0].oscillates:
+        best = replace(best, may_oscillate=False)
+        if (two := _with_slow_mode(best)) and gains(two, best, terms=_HINT):
+            two = plainest_start(refine(replace(two, moving=_may_be_moving(record), earlier_move=False)))
+            # A slow mode's start alone explains a plant that is still warming up, so the input must move the mode too.
+            idle = _least([best, refine(two.changed({SLOW_SHARE: 0.0}))]) if two.moving else best
+            if gains(two, idle, terms=_SLOW_MODE) and _has_two_modes(two):
+                best, hinted = two, []
+            elif gains(two, idle, terms=_HINT):
+                hinted.append(two)
+        t1, t2 = best.paths[0].lags
+        if t1 > record.span / 2 and not best.values[SLOW_SHARE]:
+            met.append(integrating := refine(best.changed({LEAK: 0.0, INERTIA: t2})))
+            best = best if t1 < 50 * record.span and gains(best, integrating) else integrating
+    if record.moves_only_at_first and (record.inputs[0].time > record.time[0]).any():
+        # The plant has been taken to start at rest, which the rows before the step may yet refute.
+        unsettled = replace(best, moving=True)
+        if gains(moving := _least(map(refine, (unsettled, _promising(unsettled, 0)[0]))), best, terms=2):
+            best = moving
+    return Identified(best, (*met, *hinted), tuple(hinted))
+
+
+def _with_slow_mode(plain: Trial) -> Trial | None:
+    """One lag that is fitted to two modes lies anywhere between them, and the disturbance takes up the rest."""
+    record, (lag, t2) = plain.record, plain.paths[0].lags
+    lag = min(lag, record.span / 3)
+
+    def split(fast: float, slow: float, gain_ratio: float) -> Changes:
+        leak, inertia = of_lags(fast * lag, min(t2, fast * lag / 2))
+        share = gain_ratio * fast / (slow + gain_ratio * fast)
+        return {LEAK: leak, INERTIA: inertia, SLOW_LAG: min(slow * lag, 4 * record.span), SLOW_SHARE: share}
+
+    grid = [split(*each) for each in product((0.15, 0.35, 0.6, 0.9), (1.3, 2.5, 5.0, 12.0), (0.3, 1.0, 3.0))]
+    found = [refine(with_disturbance(each.best_of(grid))) for each in (plain, plain.changed(_calm(record)))]
+    return min(filter(_has_two_modes, found), key=_deviance, default=None)
+
+
+def _has_two_modes(trial: Trial) -> bool:
+    dynamics = trial.paths[0]
+    return 0 < dynamics.slow_share < 1 and dynamics.slow_lag > 1.5 * dynamics.lags[0]
 
 
 def _with_inverse_response(plain: Trial) -> Trial:
@@ -181,8 +229,7 @@ def _with_inverse_response(plain: Trial) -> Trial:
     delay = max(plain.values[DEAD_TIME], record.period)
     starts = [plain.changed({T3: share * delay, DEAD_TIME: (1 - 1.2 * share) * delay}) for share in (0.25, 0.7)]
     if len(record.time) <= 2 * SURVEY_ROWS:
-        calm = plain.changed({VELOCITY: 30 * record.period / record.span, MEMORY: record.span / record.period})
-        starts.append(with_disturbance(_promising(calm, 0, inverse=0.3)[0]))
+        starts.append(with_disturbance(_promising(plain.changed(_calm(record)), 0, inverse=0.3)[0]))
     return _least([plain, *(each for each in map(refine, starts) if each.values[T3] > 0)])
 
 

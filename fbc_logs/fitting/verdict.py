@@ -14,6 +14,7 @@ from fbc_logs.fitting.search import Identified
 
 # In %. A controller keeps a disturbance out of the output but not out of the residual, so the same fit scores less.
 _POOR_FIT, _POOR_FIT_UNDER_FEEDBACK = 40.0, 20.0
+_POOR_FIT_UNDER_SWITCHING = 60.0  # where nothing from outside the loop vouches for the model
 _LEAST_EVIDENCE = 25.0  # in deviance: five standard errors
 _MOST_SPREAD = 8.0  # the largest possible rate over the smallest
 _LEAST_DAMPING = 0.05
@@ -57,7 +58,13 @@ def doubts(
 ) -> Iterator[str]:
     """Each says what is wrong, and which test would settle it."""
     rate = found.best.model.rate
-    if feedback and (not feedback.excited or feedback.sign * rate < 0):
+    if feedback and feedback.switched and feedback.sign * rate >= 0:
+        if not feedback.excited and percent < _POOR_FIT_UNDER_SWITCHING:
+            yield (
+                f"The input is switched by the output, as by a thermostat, and the model fits only {percent:.0f} %. "
+                f"So a disturbance causes much of the switching, and may have bent the model. {_STEP_TEST}."
+            )
+    elif feedback and (not feedback.excited or feedback.sign * rate < 0):
         yield (
             "The input is only a controller's answer to the output (feedback), so a fit finds the inverse of that "
             f"controller, not the plant. {_STEP_TEST}; or step the set point, and name its column with --setpoint."

@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -47,6 +48,7 @@ def _number_and_unit(cell: str) -> tuple[str, str]:
     return (match[1], match[2] or "") if match else ("", "")
 
 
+@lru_cache(maxsize=1 << 14)  # Finding the layout asks about each cell several times.
 def is_number(cell: str) -> bool:
     """Whether the cell is a number under either decimal mark."""
     number, _ = _number_and_unit(cell)
