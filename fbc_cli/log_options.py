@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-LogFile = Annotated[Path, typer.Argument(metavar="LOG", help="A text file, such as CSV, or an xlsx file; up to 1 GB.")]
+LogFile = Annotated[Path, typer.Argument(metavar="LOG", help="A text file such as CSV, or xlsx or .mat; up to 1 GB.")]
 Output = Annotated[str | None, typer.Option(metavar="C", help="The measured column or tag, by name or 1-based number.")]
 Setpoint = Annotated[str | None, typer.Option(metavar="C", help="The set point's column.")]
 Time = Annotated[str | None, typer.Option(metavar="C", help="The time column; several as Date,Time or 1-6.")]
@@ -14,4 +14,4 @@ TimeUnit = Annotated[str | None, typer.Option(metavar="UNIT", help="Of a numeric
 DateOrder = Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="The order in a date such as 01/02/2024.")]
 Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="The decimal mark.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The text encoding, such as cp1250.")]
-Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet, or a .mat file's struct.")]

@@ -20,19 +20,25 @@ from fbc_logs.reading.order import GAP
 
 _PAPER_LIMITS = {"EWMA": EWMA_LIMIT, "EWDEV": EWDEV_LIMIT}
 _QUIET_TO_LIMIT = {"EWMA": 6.0, "EWDEV": 3.0}  # times the error of the log's quiet stretches, in the paper's ratio
+_TROUBLE_TO_LIMIT = {"EWMA": 0.5, "EWDEV": 0.25}  # the same, where even those hold an offset or an oscillation
 _STRETCHES = 12
 _CLEARED = 0.8  # of the limit; an indicator that hovers about its limit raises one alarm, not hundreds
 
 
 @dataclass(frozen=True)
 class Alarm:
+    """A stretch in which an indicator was over its limit."""
+
     time: float
     """Seconds since the log's first row."""
     indicator: str
+    """`EWMA` or `EWDEV`."""
     stamp: str
     """The time as the log spells it."""
     line: int
+    """Of the file."""
     peak: float
+    """The indicator's extreme, in the output's unit."""
     end: float | None
     """When it cleared, if it did."""
 
@@ -42,17 +48,25 @@ class Monitoring:
     """What a log says about its loop."""
 
     log: Log
+    """The log, with one row for each instant."""
     setpoint: Array
+    """In each row."""
     running: NDArray[np.bool_]
     """The rows in which the loop is on."""
     indicators: Mapping[str, Array]
+    """`EWMA`, the error's moving mean, and `EWDEV`, its moving deviation, in each row."""
     limits: Mapping[str, float]
+    """Of each indicator, in the output's unit."""
     suggested_limits: Mapping[str, float]
     """Taken from the quiet stretches of this log; empty if it has no error at all."""
     alarms: tuple[Alarm, ...]
+    """In the order of their times."""
     oscillations: tuple[Oscillation, ...]
+    """The stretches in which the error keeps swinging."""
     notes: tuple[str, ...]
+    """How the log was understood."""
     warnings: tuple[str, ...]
+    """What was wrong with the log, and which settings do not suit it."""
 
     def __repr__(self) -> str:
         return f"Monitoring({len(self.alarms)} alarm(s), {len(self.oscillations)} oscillation(s), limits={self.limits})"
@@ -87,7 +101,7 @@ def monitor(
     """Find the alarms and the lasting oscillations in a control loop's log, as `fbc monitor` does.
 
     Args:
-        log: A text file, an xlsx workbook or a DataFrame.
+        log: A text file, an xlsx workbook, a .mat file or a DataFrame.
         output: The measured column, by name or 1-based number; by default the evident one.
         setpoint: The set point's column, likewise.
         target: A constant set point, in place of that.
@@ -139,13 +153,15 @@ def monitor_log(
     alarms = sorted(
         (each for name in limits for each in _alarms(log, name, values[name], limits[name])), key=lambda each: each.time
     )
+    swings = oscillations(log.time[running], error[running], setpoint[running]) if running.sum() > 2 else []
     quiet = _quiet_error(error[running])
-    suggested = {name: float(f"{factor * quiet:.2g}") for name, factor in _QUIET_TO_LIMIT.items() if quiet}
+    swinging = sum(each.end - each.time for each in swings) > 0.75 * log.time[-1] * running.mean()
+    factors = _TROUBLE_TO_LIMIT if swinging or _has_offset(error[running]) else _QUIET_TO_LIMIT
+    suggested = {name: float(f"{factor * quiet:.2g}") for name, factor in factors.items() if quiet}
     unsuited = _unsuited(np.r_[output[running], setpoint[running]], quiet, suggested, given) if suggested else []
     warnings = (*log.warnings, *unsuited, *([] if alpha else _unsuited_memory(log)))
     if not running.any():
         warnings += ("The loop is off throughout the log, so nothing was watched.",)
-    swings = oscillations(log.time[running], error[running], setpoint[running]) if running.sum() > 2 else []
     return Monitoring(
         log, setpoint, running, values, limits, suggested, tuple(alarms), tuple(swings), (*log.notes, *notes), warnings
     )
@@ -174,6 +190,13 @@ def _quiet_error(error: Array) -> float:
     """The root mean square that the calmest quarter of the log stays under."""
     sizes = [math.sqrt(np.mean(each**2)) for each in np.array_split(error, _STRETCHES) if each.any()]
     return float(np.quantile(sizes, 0.25, method="lower")) if sizes else 0.0
+
+
+def _has_offset(error: Array) -> bool:
+    """Whether the mean error stands clear of its scatter, on one side, in over three quarters of the log."""
+    stretches = [each for each in np.array_split(error, _STRETCHES) if len(each)]
+    sides = [np.sign(each.mean()) for each in stretches if abs(each.mean()) > 2 * each.std()]
+    return bool(abs(sum(sides)) > 0.75 * len(stretches))
 
 
 def _unsuited(values: Array, quiet: float, suggested: Mapping[str, float], given: Mapping[str, float]) -> list[str]:

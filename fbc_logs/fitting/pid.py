@@ -14,9 +14,7 @@ from fbc_logs.fitting.dynamics import Model
 
 SENSITIVITY_LIMIT = 1.9
 _LONGEST_LAG = 8.0  # times λ plus the delay; the integral acts at least this fast, and kp × gain aims no higher
-MOST_DETUNING = 3.0
-# A possible model with a much longer lag needs a weaker integral, which no λ gives. Last comes a search far beyond use.
-_SEARCHES = ((1.0, MOST_DETUNING), (2.0, MOST_DETUNING), (4.0, MOST_DETUNING), (4.0, 100.0))  # factor on ti; detuning
+_MOST_DETUNING = 3.0
 
 
 class Pid(NamedTuple):
@@ -53,12 +51,14 @@ class Pid(NamedTuple):
 
 
 class Advice(NamedTuple):
+    """The settings, with the closed-loop time constant λ in seconds that gave them."""
+
     pid: Pid
     lambda_: float
     worst_sensitivity: float
     """Over all the possible models; infinite if one of them is unstable."""
-    detuning: float
-    """How many times slower the loop is than the best model alone would allow."""
+    useful: bool
+    """Whether the loop is still fast enough to be of use, once it has given way to all of them."""
 
 
 def advise(model: Model, possible: Sequence[Model], least_period: float, blur: float, span: float = 0.0) -> Advice:
@@ -73,21 +73,24 @@ def advise(model: Model, possible: Sequence[Model], least_period: float, blur: f
     # Where a long lag dominates, the usual cap on kp × gain would leave the loop far slower than it need be.
     first = max(delay, t2 / 2, 2 * least_period, min((t1 + t2) / _LONGEST_LAG - delay, delay + t2 + blur))
     period = max(float(f"{least_period:.3g}"), round_down(first / 20))
-    # A loop that is still three times as fast as its plant is of use, however fast the best model would let it be.
-    usual = max(first + delay, min(t1 + t2, span / 4) / 3 / MOST_DETUNING)
+    # A loop that is no slower than its plant is of use, however fast the best model alone would let it be.
+    brisk = _MOST_DETUNING * (first + delay)
+    useful = max(brisk, min(t1 + t2, span / 4))
+    # A possible model with a much longer lag needs a weaker integral, which no λ gives. The last search is beyond use.
+    searches = dict.fromkeys([*((weaker, most) for most in (brisk, useful) for weaker in (1, 2, 4)), (4, 33 * brisk)])
     # No setting suits both signs; the verdict deals with that.
     models = [model, *(each for each in possible if each.rate * model.rate > 0)]
 
     def candidates() -> Iterator[Advice]:
-        for weaker, most in _SEARCHES:
+        for weaker, most in searches:
             lambda_ = first
-            while (detuning := (lambda_ + delay) / usual) <= most:
+            while lambda_ + delay <= most:
                 kp, ti, td = _rule(lumped, lambda_)
                 pid = Pid(kp, weaker * ti, td, period)
                 worst = peak_sensitivity(pid, models)
                 if worst <= SENSITIVITY_LIMIT:
                     worst = max(worst, peak_sensitivity(pid._replace(period=period / 10), models))
-                yield Advice(pid, lambda_, worst, detuning)
+                yield Advice(pid, lambda_, worst, lambda_ + delay <= useful)
                 lambda_ *= 1.08 if worst < 1.3 * SENSITIVITY_LIMIT else 1.3
 
     for advice in candidates():

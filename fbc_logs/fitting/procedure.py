@@ -16,10 +16,12 @@ from fbc_envs.tasks.boiler.plant_file import MODEL_FIELDS, STAND_INS, scaled_sit
 from fbc_logs.fitting.dynamics import Model, Moves
 from fbc_logs.fitting.feedback import find_feedback
 from fbc_logs.fitting.pid import advise, peak_sensitivity
+from fbc_logs.fitting.prediction_error import Trial
 from fbc_logs.fitting.record import Record, frozen, spikes, stale
-from fbc_logs.fitting.reported import best_simulator, figures, fit_percent, simulated, standard_errors
+from fbc_logs.fitting.reported import best_simulator, figures, fit_percent, simulated
 from fbc_logs.fitting.result import Fit
 from fbc_logs.fitting.search import identify
+from fbc_logs.fitting.uncertainty import standard_errors
 from fbc_logs.fitting.verdict import doubts, local_models
 from fbc_logs.reading import Log, LogOptions, read_log
 
@@ -42,7 +44,7 @@ def fit(
     """Fit a model to a plant log and derive PID settings, as `fbc fit` does. Look at `trusted` first.
 
     Args:
-        log: A text file, an xlsx workbook or a DataFrame.
+        log: A text file, an xlsx workbook, a .mat file or a DataFrame.
         input: The actuator's column, by name or 1-based number; by default the evident one.
         output: The measured column, likewise.
         setpoint: The set point's column, for a log made under feedback.
@@ -120,7 +122,7 @@ def fit_log(
         shape=dynamics.shape,
         model=boiler,
         figures=numbers,
-        standard_errors=standard_errors(shown, [each.model for each in (found.best, *found.hinted)]),
+        standard_errors=standard_errors(shown, found),
         transfer_function=model.polynomials(),
         disturbances={
             signal.name: figures(Model(rates[place], shown.paths[place]), part.period)
@@ -139,7 +141,7 @@ def fit_log(
             "worst_sensitivity": advice.worst_sensitivity,
         },
         pid_forms=advice.pid.forms(*spans),
-        notes=(*log.notes, *_notes(record, part)),
+        notes=(*log.notes, *_notes(record, shown)),
         warnings=tuple(dict.fromkeys((*reasons, *log.warnings, *faults, *_cautions(model, part)))),
     )
 
@@ -192,16 +194,24 @@ def _evident_range(unit: str, least: float, most: float) -> Range | None:
     return (0.0, 100.0) if unit == "%" and 0 <= least < most <= 100 else None
 
 
-def _notes(record: Record, part: Record) -> Iterator[str]:
+def _notes(record: Record, shown: Trial) -> Iterator[str]:
+    part = shown.record
     if part.span < 0.95 * record.span:
         yield f"The log is long, so the model is fitted to the part from {part.time[0]:,.0f} to {part.time[-1]:,.0f} s."
     if len(record.inputs[0].time) == 1:
         yield "The log holds one step. A second one, back again, would show that nothing else caused the answer."
+    if part.moves_only_at_first and not shown.moving:
+        yield (
+            "The input moves only at the start, so the output is assumed to have been steady before the log. "
+            "If it was still rising or falling, the gain is wrong."
+        )
 
 
 def _cautions(model: Model, record: Record) -> Iterator[str]:
     dynamics = model.dynamics
     if dynamics.shape in STAND_INS:
         yield STAND_INS[dynamics.shape]
-    elif sum(dynamics.lags) + dynamics.dead_time > record.span / 2:
+    if dynamics.slow_share and dynamics.slow_lag > record.span / 2:
+        yield "The log is too short for the slow mode to settle, so the gain and slow_lag are extrapolated."
+    elif dynamics.shape == "lag" and sum(dynamics.lags) + dynamics.dead_time > record.span / 2:
         yield "The log is too short for the output to settle, so the gain and t1 are extrapolated; their ratio is not."

@@ -1,11 +1,9 @@
 """The model that is shown and stored: which one it is, its figures and their errors, and its answer to the log."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from fbc_envs.runtime.records import Array
 from fbc_logs.fitting.dynamics import Model
@@ -14,7 +12,6 @@ from fbc_logs.fitting.prediction_error import Trial, refine
 from fbc_logs.fitting.record import Record
 from fbc_logs.fitting.search import POSSIBLE, Identified
 
-_SMOOTHING = 9  # bins of the innovations' periodogram that are averaged
 _STAND_IN = 20.0  # an integrator's stand-in has a lag of this many times its other times
 
 
@@ -57,37 +54,6 @@ def figures(model: Model, period: float) -> dict[str, float]:
         return {"gain": rate * t1, "t1": t1, **times, "slope": rate}
     ringing = {"damping": dynamics.damping, "natural_period": 2 * math.pi * t1} if dynamics.oscillates else {}
     return {"gain": rate / dynamics.leak, "t1": t1, **times, **ringing}
-
-
-def standard_errors(shown: Trial, rivals: Sequence[Model]) -> dict[str, float]:
-    """Of each figure; infinite where the log cannot tell. The figures of the `rivals` always lie within two of them."""
-    record, (rate, _) = shown.record, shown.model
-    own = figures(shown.model, record.period)
-    places = [place for place in shown.free() if place not in (VELOCITY, MEMORY)]
-
-    def values(model: Model) -> Array:
-        there = figures(model, record.period)
-        return np.array([there.get(name, value) for name, value in own.items()])
-
-    # Each figure errs by a weighted sum of the innovations: through the times, and through the rate alone.
-    jacobian = shown.slopes(lambda trial: trial.innovations, places)
-    sizes = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-9 * shown.noise)
-    jacobian /= sizes
-    by_times = np.linalg.solve(jacobian.T @ jacobian + 1e-12 * np.eye(len(sizes)), jacobian.T) / sizes[:, None]
-    *terms, forced = shown.terms()
-    _, reach, _ = replace(shown, record=replace(record, output=forced)).regress(terms)
-    by_rate = (values(shown.model._replace(rate=2 * rate)) - values(shown.model)) / rate
-    weights = (
-        np.outer(by_rate, reach / (reach @ reach)) - shown.slopes(lambda trial: values(trial.model), places) @ by_times
-    )
-    # So its variance is their spectrum under those weights, whether they are independent or not.
-    spectrum = np.abs(uniform_filter1d(np.abs(np.fft.rfft(shown.innovations)) ** 2, _SMOOTHING, mode="mirror"))
-    spreads = np.sqrt(2 * np.abs(np.fft.rfft(weights)) ** 2 @ spectrum) / len(reach)
-    apart = np.abs([values(each) - values(shown.model) for each in rivals]).max(axis=0)
-    errors = dict(zip(own, np.hypot(spreads, apart / 2).tolist(), strict=True))
-    untold = {"gain", "t1"} if "slope" in own else set()
-    untold |= {name for name in ("t1", "t2", "t3", "dead_time") if not errors[name] < record.span}
-    return {name: math.inf if name in untold else error for name, error in errors.items() if name != "t3" or own["t3"]}
 
 
 def simulated(trial: Trial, record: Record) -> tuple[Array, float, float]:

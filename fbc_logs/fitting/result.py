@@ -21,11 +21,14 @@ class Fit:
     doubts: tuple[str, ...]
     """Why the fit is not trusted."""
     shape: str
-    """`lag`, `integrating` or `oscillating`."""
+    """`lag`, `two-mode`, `integrating` or `oscillating`."""
     model: BoilerParameters
     """As the plant file holds it. For another shape than `lag` it is a stand-in; `transfer_function` never is."""
     figures: Mapping[str, float]
-    """The model's five figures, with the `slope` of an integrating plant, or `damping` and `natural_period`."""
+    """The five figures of `model`, then those of the shape.
+
+    These are `fast_gain`, `fast_lag`, `slow_gain` and `slow_lag`; or `slope`; or `damping` and `natural_period`.
+    """
     standard_errors: Mapping[str, float]
     """Infinite where the log cannot tell; `t3` has none where it was left out."""
     transfer_function: Mapping[str, Any]
@@ -33,18 +36,23 @@ class Fit:
     disturbances: Mapping[str, Mapping[str, float]]
     """The figures of each measured disturbance's model, by its name."""
     fit_percent: float
+    """100 (1 - |residual| / |output - its mean|) over the whole log."""
     modelled: Array
+    """The model's output in each row of `log`."""
     drift: float
     """The steady drift in `modelled`, per second; zero where the log shows none."""
     at_rest: bool
     """Whether the plant was taken to start settled, rather than from a fitted state."""
     under_feedback: bool
+    """Whether a controller made the input from the output."""
     site: Site
+    """The period, ranges and scales that the plant file gives a task."""
     pid: Mapping[str, float]
     """`kp`, `ti`, `td`, `lambda`, `peak_sensitivity`, `worst_sensitivity`, and the controller's longest `period`."""
     pid_forms: Mapping[str, Mapping[str, float | None] | None]
     """The settings in the `standard`, `parallel` and `series` forms."""
     notes: tuple[str, ...]
+    """How the log was understood, and what was assumed."""
     warnings: tuple[str, ...]
     """The doubts, then the lesser faults."""
 
@@ -52,6 +60,11 @@ class Fit:
     def trusted(self) -> bool:
         """Whether the log supports the model well enough for the settings to be tried on the plant."""
         return not self.doubts
+
+    @property
+    def error_bars(self) -> dict[str, float]:
+        """Two standard errors of each figure: the truth lies within ± this in about 19 logs of 20."""
+        return {name: 2 * error for name, error in self.standard_errors.items()}
 
     def __repr__(self) -> str:
         return f"Fit(trusted={self.trusted}, shape={self.shape!r}, figures={self.figures}, pid={self.pid})"
@@ -64,6 +77,7 @@ class Fit:
             "shape": self.shape,
             "model": dict(self.figures),
             "standard_errors": dict(self.standard_errors),
+            "error_bars": self.error_bars,
             "transfer_function": dict(self.transfer_function),
             "disturbances": dict(self.disturbances),
             "pid": dict(self.pid),

@@ -198,7 +198,7 @@ def _plainest(maxima: list[Trial]) -> Identified:
     if record.moves_only_at_first and (record.inputs[0].time > record.time[0]).any():
         # The plant has been taken to start at rest, which the rows before the step may yet refute.
         unsettled = replace(best, moving=True)
-        if gains(moving := _least(map(refine, (unsettled, _promising(unsettled, 0)[0]))), best, terms=2):
+        if gains(moving := _least(map(refine, (unsettled, _promising(unsettled, 0)[0]))), best, terms=1.2):
             best = moving
     return Identified(best, (*met, *hinted), tuple(hinted))
 

@@ -8,7 +8,7 @@ import numpy as np
 from fbc_envs.runtime.records import Array
 from fbc_logs.fitting.dynamics import Model, Moves
 from fbc_logs.fitting.feedback import Feedback
-from fbc_logs.fitting.pid import MOST_DETUNING, SENSITIVITY_LIMIT, Advice
+from fbc_logs.fitting.pid import SENSITIVITY_LIMIT, Advice
 from fbc_logs.fitting.prediction_error import solved
 from fbc_logs.fitting.search import Identified
 
@@ -98,7 +98,7 @@ def doubts(
             "Log a second step, back again."
         )
     vague = _spread([each.rate for each in found.possible]) > _MOST_SPREAD
-    if vague or advice.detuning > MOST_DETUNING or not advice.worst_sensitivity <= SENSITIVITY_LIMIT:
+    if vague or not advice.useful or not advice.worst_sensitivity <= SENSITIVITY_LIMIT:
         yield (
             "The log allows very different models, and no useful setting suits them all. "
             "Log larger steps, starting from a steady output, and hold each for longer."

@@ -14,9 +14,7 @@ _ROLE_WORDS = {
     "setpoint": {"setpoint", "sp", "sv", "set", "target", "reference"},
 }
 _TIME_WORDS = {"time", "timestamp", "datetime", "epoch", "elapsed", "zeit", "czas", "temps"}
-_TIME_NAMES = {"t", "ts", "date", "s", "sec", "secs", "seconds", "ms", "millis", "minutes", "hours"}
-_TAG_WORDS = {"tag", "tagname", "entity", "name", "point", "variable", "signal", "sensor", "channel", "item", "field"}
-_VALUE_WORDS = {"value", "val", "state", "reading"}
+_TIME_NAMES = {"t", "tout", "ts", "date", "s", "sec", "secs", "seconds", "ms", "millis", "minutes", "hours"}
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 
 
@@ -30,7 +28,7 @@ def find_column(columns: Sequence[Column], wanted: str, option: str) -> Column:
     wanted = " ".join(tidy(wanted).split())
     if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(columns):
         return columns[int(wanted) - 1]
-    matches = _named(columns, wanted)
+    matches = named(columns, wanted)
     if len(matches) == 1:
         return matches[0]
     if matches:
@@ -41,7 +39,8 @@ def find_column(columns: Sequence[Column], wanted: str, option: str) -> Column:
     raise InputError(f"{option}: no column {wanted!r}.{hint} The columns are {_listed(columns)}.")
 
 
-def _named(columns: Sequence[Column], wanted: str) -> list[Column]:
+def named(columns: Sequence[Column], wanted: str) -> list[Column]:
+    """The columns of this name: exactly, or else in any case, or else without their unit."""
     folded = wanted.casefold()
     return (
         [column for column in columns if column.header == wanted]
@@ -58,6 +57,8 @@ def _listed(columns: Sequence[Column]) -> str:
 def time_candidates(columns: Sequence[Column]) -> list[Column]:
     """The columns whose name or content says that they tell the time."""
     by_name = {column.name.casefold(): column for column in columns}
+    if "_time" in by_name:  # InfluxDB's `_start` and `_stop` only bound the query.
+        return [by_name["_time"]]
     for parts in (_CALENDAR, _CALENDAR[3:]):
         if all(part in by_name for part in parts):
             dates = [column for column in columns if column.kind == "stamp" and len(parts) == 3]
@@ -66,10 +67,9 @@ def time_candidates(columns: Sequence[Column]) -> list[Column]:
 
 
 def _is_named_time(column: Column) -> bool:
-    if column.kind == "text" or column.name == "T":  # a capital T is a temperature
+    if column.kind in ("text", "blank") or column.name == "T":  # a capital T is a temperature
         return False
-    named = words(column.name)
-    return column.name.casefold() in _TIME_NAMES or bool(_TIME_WORDS.intersection(named))
+    return column.name.casefold() in _TIME_NAMES or bool(_TIME_WORDS.intersection(words(column.name)))
 
 
 def time_columns(columns: Sequence[Column], wanted: str | None) -> list[Column]:
@@ -84,7 +84,7 @@ def time_columns(columns: Sequence[Column], wanted: str | None) -> list[Column]:
             f"{problem}. Give --time (several as 1,2), or --period if there is none. "
             f"The choices are {_listed(found or columns)}."
         )
-    if _named(columns, tidy(wanted)):
+    if named(columns, tidy(wanted)):
         return [find_column(columns, wanted, "--time")]
     span = re.fullmatch(r"(\d{1,4})-(\d{1,4})", wanted.strip())
     if span and int(span[1]) <= int(span[2]):
@@ -106,7 +106,9 @@ def signal_columns(
                 raise InputError(f"{_option(role)}: column {column} is already in use for something else.")
             chosen[role] = column
     taken = [*time, *chosen.values(), *time_candidates(columns)]
-    free = [column for column in columns if column.kind == "number" and column not in taken]
+    # A column that is blank at first may be that of a sensor that came up late.
+    numbers = [column for column in columns if column.kind == "number" or (column.kind == "blank" and _role_of(column))]
+    free = [column for column in numbers if column not in taken]
     missing = [role for role in wanted if role not in chosen]
     for role in list(missing):
         matches = [column for column in free if _role_of(column) == role]
@@ -129,26 +131,11 @@ def _option(role: str) -> str:
     return "--" + role.split()[0].replace("_", "-")  # "disturbance 2" is given by --disturbance too
 
 
-def tag_columns(
-    columns: Sequence[Column], wanted: Mapping[str, str | None], time: Sequence[Column]
-) -> tuple[Column, Column] | None:
-    """The columns of tags and of their values, where a log has one row for each tag and time."""
-    if any(name and (name.isdecimal() or _named(columns, tidy(name))) for name in wanted.values()):
-        return None
-    rest = [column for column in columns if column not in time]
-    texts = [column for column in rest if column.kind == "text"]
-    numbers = [column for column in rest if column.kind == "number"]
-    tags = [column for column in texts if _TAG_WORDS.intersection(words(column.name))] or texts
-    values = [column for column in rest if _VALUE_WORDS.issuperset(words(column.name) or [""])]
-    values = [column for column in values if column in numbers] or values or (numbers if any(wanted.values()) else [])
-    return (tags[0], values[0]) if tags and len(values) == 1 and tags[0] != values[0] else None
-
-
 def _role_of(column: Column) -> str | None:
-    named = set(words(column.name))
-    roles = [role for role, vocabulary in _ROLE_WORDS.items() if named & vocabulary]
+    used = set(words(column.name))
+    roles = [role for role, vocabulary in _ROLE_WORDS.items() if used & vocabulary]
     if "setpoint" in roles:  # "Temperature set point" is no temperature
         return "setpoint"
-    if {"controller", "output"} <= named:
+    if {"controller", "output"} <= used:
         return "input"
     return roles[0] if len(roles) == 1 else None

@@ -25,7 +25,7 @@ def find_encoding(head: bytes, stated: str | None) -> tuple[str, bool]:
     text = head.decode(encoding or "latin-1", errors="replace")
     if len(_CONTROL.findall(text)) > 0.02 * len(text) or text.count("\0") > 0.3 * len(text):
         as_stated = f" in {stated}" if stated else ""
-        raise InputError(f"the file is binary, not text{as_stated}. Export the log as CSV, TSV or xlsx.")
+        raise InputError(f"the file is binary, not text{as_stated}. Export the log as CSV, TSV, xlsx or .mat.")
     return (encoding, False) if encoding else (_code_page(head), True)
 
 

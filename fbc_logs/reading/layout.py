@@ -4,12 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain
 
 from fbc_envs.errors import InputError
 from fbc_logs.reading.cells import decimal_mark, is_stamp, is_value, tidy
 from fbc_logs.reading.limits import SAMPLE_ROWS
 from fbc_logs.reading.rows import Row, Rows
+from fbc_logs.reading.sampling import both_ends, holds_readings, read_ahead
 
 _BRACKETED = re.compile(r"(.*?) ?[(\[]([^()\[\]]*)[)\]]")
 _UNIT = re.compile(
@@ -17,13 +18,13 @@ _UNIT = re.compile(
     r"|deg ?[cf]|[kcf]|[km]?[wva]|m?bar|k?pa|ppm|rpm|hz|percent",
     re.IGNORECASE,
 )
-_NO_READING = re.compile(r"bad.*|#.*[!?]|#n/a|n/?a|nan|null|none|-?inf", re.IGNORECASE)
+_NO_READING = re.compile(r"bad.*|#.*[!?]|#n/a|n/?a|nan|null|none|-?inf|unavailable|unknown|-+", re.IGNORECASE)
 _UNPRINTABLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f-\x9f]")
 
 
 @dataclass(frozen=True)
 class Column:
-    """One column; `kind` says what its first rows hold: "number", "stamp" or "text"."""
+    """One column; `kind` says what its first rows hold: "number", "stamp", "text" or "blank"."""
 
     index: int
     header: str
@@ -46,10 +47,12 @@ class Table:
 
 def find_table(source: Rows) -> Table:
     """Reads the first rows of `source` to learn its layout; the rest stays unread."""
-    sample = list(islice((row for row in source.rows if "".join(row[1]).strip()), SAMPLE_ROWS))
+    read = read_ahead((row for row in source.rows if "".join(row[1]).strip()), lambda row: holds_readings(row[1]))
+    sample = both_ends(read)
     if not sample:
         raise InputError("the file is empty.")
-    typical = [cells for _, cells in sample if sum(map(is_value, cells)) >= 2]
+    typical = [cells for _, cells in sample if holds_readings(cells)]
+    typical = typical or [cells for _, cells in sample if sum(map(is_value, cells)) >= 2]
     if not typical:
         raise InputError(
             f"no rows of data found: no line up to line {sample[-1][0]} holds two numbers "
@@ -58,16 +61,17 @@ def find_table(source: Rows) -> Table:
     width = Counter(map(len, typical)).most_common(1)[0][0]
     typical = [cells for cells in typical if len(cells) == width]
     kinds = [_kind([cells[index] for cells in typical]) for index in range(width)]
-    valued = [index for index, kind in enumerate(kinds) if kind != "text"]
+    valued = [index for index, kind in enumerate(kinds) if kind in ("number", "stamp")]
     first = _first_data_row([cells for _, cells in sample], valued)
-    headers, units = _header(sample[:first], valued, source.spaced)
+    first += (len(read) - len(sample)) * (first >= SAMPLE_ROWS)
+    headers, units = _header(read[:first], valued, source.spaced)
     width = max(width, len(headers))
-    kinds += ["text"] * (width - len(kinds))
+    kinds += ["blank"] * (width - len(kinds))
     columns = tuple(
         new_column(index, _cell(headers, index), _cell(units, index), kinds[index]) for index in range(width)
     )
     decimal = decimal_mark(cells[index] for cells in typical for index in valued)
-    return Table(columns, chain(sample[first:], source.rows), decimal)
+    return Table(columns, chain(read[first:], source.rows), decimal)
 
 
 def _cell(cells: list[str], index: int) -> str:
@@ -77,7 +81,11 @@ def _cell(cells: list[str], index: int) -> str:
 def _kind(cells: list[str]) -> str:
     values = [cell for cell in cells if is_value(cell)]
     if len(values) <= 0.1 * len(cells):
-        return "text"
+        return (
+            "text"
+            if any(tidy(cell) and not _NO_READING.fullmatch(tidy(cell)) for cell in set(cells) - {*values})
+            else "blank"
+        )
     return "stamp" if 2 * sum(map(is_stamp, values)) > len(values) else "number"
 
 
@@ -93,8 +101,8 @@ def _first_data_row(rows: list[list[str]], valued: list[int]) -> int:
 
 def _is_damaged_data(cells: list[str], valued: list[int]) -> bool:
     readings = [_cell(cells, index) for index in valued]
-    if len(cells) <= max(valued, default=0):
-        return False
+    if len(cells) <= max(valued, default=0):  # A logger that is down may write the time alone.
+        return bool(cells) and all(is_value(cell) for cell in cells)
     if is_value(readings[0]) or any(map(is_stamp, readings)):
         return True
     return all(not cell or is_value(cell) or _NO_READING.fullmatch(cell) for cell in readings)

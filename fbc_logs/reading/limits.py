@@ -8,9 +8,11 @@ MAX_BYTES = 1_000_000_000
 MAX_ROWS = 10_000_000
 MIN_ROWS = 20
 SAMPLE_ROWS = 400
+MOST_IDLE_ROWS = 200_000  # before the first reading
 
 
 def check_size(size: int, what: str) -> None:
+    """Refuse more than `MAX_BYTES`."""
     if size > MAX_BYTES:
         raise InputError(
             f"{what} holds {size / 1e6:,.0f} MB, over the limit of {MAX_BYTES / 1e6:,.0f} MB. "
@@ -19,6 +21,7 @@ def check_size(size: int, what: str) -> None:
 
 
 def check_row_count(path: Path) -> None:
+    """Refuse a text file of more than `MAX_ROWS` lines."""
     feeds = returns = 0
     with path.open("rb") as file:
         while block := file.read(1 << 22):

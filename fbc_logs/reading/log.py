@@ -15,13 +15,14 @@ from numpy.typing import NDArray
 from fbc_envs.errors import InputError
 from fbc_envs.files import PathLike
 from fbc_logs.reading.cells import tidy, to_numbers
-from fbc_logs.reading.columns import signal_columns, tag_columns, time_candidates, time_columns
-from fbc_logs.reading.layout import Column, Table, find_table, new_column
+from fbc_logs.reading.columns import signal_columns, time_candidates, time_columns
+from fbc_logs.reading.layout import Column, Table, find_table
 from fbc_logs.reading.limits import MIN_ROWS
 from fbc_logs.reading.options import LogOptions
 from fbc_logs.reading.order import in_order, irregularities, usual_period
 from fbc_logs.reading.rows import open_rows
 from fbc_logs.reading.sheets import frame_header
+from fbc_logs.reading.tags import by_tag, tag_columns
 from fbc_logs.reading.times import join_stamps, to_seconds, unit_doubt
 
 _SPARSE = 0.2  # with this share of blank cells, a column is logged now and then rather than damaged
@@ -87,7 +88,7 @@ class Log:
 
 
 def read_log(source: PathLike | pd.DataFrame, options: LogOptions | None = None, **columns: Hashable) -> Log:
-    """Reads the time and some signals from a text file, an xlsx workbook or a DataFrame.
+    """Reads the time and some signals from a text file, an xlsx workbook, a .mat file or a DataFrame.
 
     Args:
         source: The file or the frame.
@@ -122,16 +123,16 @@ def read_log(source: PathLike | pd.DataFrame, options: LogOptions | None = None,
 
 
 def _read(path: Path | pd.DataFrame, name: str, options: LogOptions, wanted: Mapping[str, str | None]) -> Log:
-    with open_rows(path, options) as source:
+    with open_rows(path, options, [name for name in (options.time, *wanted.values()) if name]) as source:
         table = find_table(source)
         clock = [] if options.period else time_columns(table.columns, options.time or ("1" if source.timed else None))
-        tagged = tag_columns(table.columns, wanted, clock) if clock else None
+        tagged = tag_columns(table.columns, wanted, clock) if clock else []
         chosen = {} if tagged else signal_columns(table.columns, wanted, clock)
         lines, cells, misshapen = _collect(table, [*clock, *(tagged or chosen.values())], source.spaced)
     stamps = join_stamps(clock, [cells.pop(column) for column in clock]) if clock else []
     usable = ~np.isin(lines, misshapen)
     if tagged:
-        chosen, texts, present = _by_tag(cells.pop(tagged[0]), cells.pop(tagged[1]), wanted)
+        chosen, texts, present = by_tag({tags: cells.pop(tags) for tags in tagged[1:]}, cells.pop(tagged[0]), wanted)
     else:
         texts, present = {role: cells.pop(column) for role, column in chosen.items()}, {}
     notes = [*source.notes, _columns_note(table, clock, chosen, options, "tag" if tagged else "column")]
@@ -164,6 +165,8 @@ def _read(path: Path | pd.DataFrame, name: str, options: LogOptions, wanted: Map
 
     # Each tag keeps its own order, and the tags may follow one another.
     given = [usable & signal.logged for signal in signals.values()]
+    if not tagged and given and (idle := int(usable[: np.argmax(np.any(given, axis=0))].sum())):
+        notes.append(f"The first {idle:,} row(s) hold no readings, and are left out.")
     series = given if tagged else [np.any(given, axis=0) if given else usable]
     ordered = [in_order(np.flatnonzero(each), time, lines, stamps) for each in series]
     notes += dict.fromkeys(note for _, said in ordered for note in said)
@@ -203,17 +206,6 @@ def _logged(cells: list[str], values: NDArray[np.float64]) -> NDArray[np.bool_]:
     return logged
 
 
-def _by_tag(
-    tags: list[str], cells: list[str], wanted: Mapping[str, str | None]
-) -> tuple[dict[str, Column], dict[str, list[str]], dict[str, NDArray[np.bool_]]]:
-    """For each role: its tag as a column, that column's cells, and the rows that belong to it."""
-    codes, names = pd.factorize(np.array([tidy(tag) for tag in tags], dtype=object))
-    chosen = signal_columns([new_column(code, name, "", "number") for code, name in enumerate(names)], wanted, [])
-    present = {role: codes == column.index for role, column in chosen.items()}
-    values = np.array(cells, dtype=object)
-    return chosen, {role: np.where(rows, values, "").tolist() for role, rows in present.items()}, present
-
-
 def _collect(
     table: Table, columns: Sequence[Column], spaced: bool
 ) -> tuple[NDArray[np.int64], dict[Column, list[str]], list[int]]:
@@ -224,8 +216,8 @@ def _collect(
     appends = [(column.index, cells[column].append) for column in columns]
     lines, misshapen = array("q"), []
     width = len(table.columns)
-    needed = 1 + max(c.index for c in table.columns if c in cells or (spaced and c.kind != "text"))
-    free_text_last = spaced and table.columns[-1].kind == "text"
+    needed = 1 + max(c.index for c in table.columns if c in cells or (spaced and c.kind in ("number", "stamp")))
+    free_text_last = spaced and table.columns[-1].kind in ("text", "blank")
     last: list[str] = []
     for line, row in table.rows:
         if not (row and row[0].strip()) and not "".join(row).strip():

@@ -21,7 +21,7 @@ class LogOptions:
         date_order: "dmy", "mdy" or "ymd".
         decimal: The decimal mark, "point" or "comma".
         encoding: A text encoding that Python knows, such as "cp1250".
-        sheet: The sheet of a workbook.
+        sheet: The sheet of a workbook, or the one struct or matrix to read from a .mat file.
     """
 
     time: str | None = None

@@ -1,10 +1,10 @@
-"""Opens a text file, a workbook or a DataFrame as numbered rows of text cells."""
+"""Opens a text file, a workbook, a .mat file or a DataFrame as numbered rows of text cells."""
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice, zip_longest
 from pathlib import Path
 
@@ -13,12 +13,16 @@ import pandas as pd
 from fbc_envs.errors import InputError
 from fbc_logs.reading.cells import is_value
 from fbc_logs.reading.encoding import find_encoding
-from fbc_logs.reading.limits import SAMPLE_ROWS, check_row_count, check_size
+from fbc_logs.reading.influx import influx_rows, is_influx_header, is_line_protocol, point_rows
+from fbc_logs.reading.limits import check_row_count, check_size
+from fbc_logs.reading.matlab import is_matlab, matlab_frame
 from fbc_logs.reading.options import LogOptions
 from fbc_logs.reading.pairs import holds_pairs, pair_rows
+from fbc_logs.reading.sampling import both_ends, holds_readings, read_ahead
 from fbc_logs.reading.sheets import frame_rows, workbook_rows
 
 _HEAD_BYTES = 1 << 18
+_HEADER_ROWS = 30  # within which the header of an InfluxDB export stands
 
 Row = tuple[int, list[str]]
 
@@ -48,8 +52,16 @@ class Rows:
 
 
 @contextmanager
-def open_rows(path: Path | pd.DataFrame, options: LogOptions) -> Iterator[Rows]:
-    """Streams the rows of `path`; the content, not the file name, decides the format."""
+def open_rows(path: Path | pd.DataFrame, options: LogOptions, wanted: Collection[str]) -> Iterator[Rows]:
+    """Streams the rows of `path`; the content, not the file name, decides the format. `wanted` are columns' names."""
+    with _opened(path, options, wanted) as source:
+        head = list(islice(source.rows, _HEADER_ROWS))
+        rows = chain(head, source.rows)
+        yield replace(source, rows=influx_rows(rows) if any(is_influx_header(cells) for _, cells in head) else rows)
+
+
+@contextmanager
+def _opened(path: Path | pd.DataFrame, options: LogOptions, wanted: Collection[str]) -> Iterator[Rows]:
     if not isinstance(path, Path):
         yield Rows(frame_rows(path))
         return
@@ -64,6 +76,10 @@ def open_rows(path: Path | pd.DataFrame, options: LogOptions) -> Iterator[Rows]:
         with closing(workbook_rows(path, options.sheet)) as rows:
             yield Rows(rows)
         return
+    if is_matlab(path, head):
+        frame, notes = matlab_frame(path, options.sheet, wanted)
+        yield Rows(frame_rows(frame), notes=notes)
+        return
     encoding, guessed = find_encoding(head, options.encoding)
     notes = (f"The text is not Unicode; read as {encoding} (--encoding sets it).",) * guessed
     check_row_count(path)
@@ -71,12 +87,15 @@ def open_rows(path: Path | pd.DataFrame, options: LogOptions) -> Iterator[Rows]:
         lines = (line.replace("\0", "") for line in text)
         # A firmware's log opens with pages of its configuration, so named values are looked for further down.
         opening = head.decode(encoding, errors="replace").replace("\0", "").splitlines()[:-1]
+        if is_line_protocol(opening):
+            yield Rows(point_rows(lines), notes=notes)
+            return
         if holds_pairs(opening):
             named, timed = pair_rows(opening, lines)
             yield Rows(named, notes=notes, timed=timed)
             return
-        sample = list(islice(lines, SAMPLE_ROWS))
-        delimiter = _find_delimiter(sample)
+        sample = read_ahead(lines, _has_readings)
+        delimiter = _find_delimiter(both_ends(sample))
         split = _split(chain(sample, lines), delimiter)
         labview = bool(sample) and sample[0].startswith("LabVIEW Measurement")
         yield Rows(_after_labview_header(split) if labview else split, delimiter is None, notes, timed=labview)
@@ -94,10 +113,20 @@ def _after_labview_header(rows: Iterator[Row]) -> Iterator[Row]:
             yield from rows
 
 
+def _has_readings(line: str) -> bool:
+    """Under the separator that the line seems to have."""
+    plain = line[:10_000].replace('"', "")
+    if marks := [mark for mark in "\t;|" if mark in plain]:
+        return any(holds_readings(plain.split(mark)) for mark in marks)
+    return holds_readings(plain.split(",")) or any(holds_readings(cells) for _, cells in _split([plain], None))
+
+
 def _find_delimiter(sample: list[str]) -> str | None:
     """The cell separator, or None for white space."""
     filled = [line for line in sample if any(character.isdigit() for character in line)]
     lines = filled[-50:]
+    if 2 * sum(map(_has_readings, lines)) <= len(lines):  # The logger was down here.
+        lines = list(islice(filter(_has_readings, reversed(filled)), 50)) or lines
     for delimiter in "\t;|":
         split = [line.replace('"', "").split(delimiter) for line in lines]
         if 2 * sum(sum(map(is_value, cells)) >= 2 for cells in split) > len(lines):

@@ -12,7 +12,8 @@ import pandas as pd
 
 from fbc_envs.errors import InputError
 from fbc_logs.reading.cells import is_value
-from fbc_logs.reading.limits import SAMPLE_ROWS, check_size
+from fbc_logs.reading.limits import check_size
+from fbc_logs.reading.sampling import both_ends, holds_readings, read_ahead
 
 _BLANK_COLUMNS = 100  # so many in a row end the table
 
@@ -42,8 +43,12 @@ def _sheet(book: Any, name: str | None) -> tuple[Any, int]:
     widths = {}
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some writers declare a size that hides most rows
-        rows = sheet.iter_rows(max_row=SAMPLE_ROWS, values_only=True)
-        sample = [{place: _as_text(cell) for place, cell in enumerate(row, 1) if cell is not None} for row in rows]
+        rows = (
+            {place: _as_text(cell) for place, cell in enumerate(row, 1) if cell is not None}
+            for row in sheet.iter_rows(values_only=True)
+        )
+        # Formatting alone can fill a sheet to its last row, so an empty row does not prolong the search.
+        sample = both_ends(read_ahead(rows, lambda row: not row or holds_readings(list(row.values()))))
         if any(sum(map(is_value, row.values())) >= 2 for row in sample):
             used = sorted({place for row in sample for place, cell in row.items() if cell.strip()})
             widths[sheet] = next((last for last, after in pairwise(used) if after - last > _BLANK_COLUMNS), used[-1])

@@ -24,8 +24,8 @@ _UNIT_SPELLINGS = {
 }
 # An epoch time from 2001 to 2096 lies between 1 and 4 thousand million seconds.
 _EPOCH = (1e9, 4e9)
-# A spreadsheet counts days from 1900; these are the years 1982 to 2091.
-_SERIAL_DAYS = (30_000, 70_000)
+# A spreadsheet counts days from 1900, and MATLAB's datenum from the year 0; these are the years 1982 to 2091.
+_SERIAL_DAYS = {"spreadsheet": (30_000, 70_000), "MATLAB": (723_960, 763_960)}
 _TAKEN_AS_SECONDS = "The time has no unit and is read as seconds (--time-unit sets it)."
 
 
@@ -94,11 +94,12 @@ def _unit_by_size(known: NDArray[np.float64], label: str, column: Column) -> tup
             f"the unit {label!r} of column {column} is not a known unit of time. "
             f"Give --time-unit: {', '.join(SECONDS_PER)}."
         )
-    if _SERIAL_DAYS[0] <= typical <= _SERIAL_DAYS[1] and np.median(np.diff(known)) < 0.05:
-        raise InputError(
-            f"the times in column {column}, such as {known[0]}, may be spreadsheet dates or "
-            "seconds. Give --time-unit d or --time-unit s."
-        )
+    for program, (first, last) in _SERIAL_DAYS.items():
+        if first <= typical <= last and np.median(np.diff(known)) < 0.05:
+            raise InputError(
+                f"the times in column {column}, such as {known[0]}, may be {program} dates or "
+                "seconds. Give --time-unit d or --time-unit s."
+            )
     return "s", _TAKEN_AS_SECONDS
 
 

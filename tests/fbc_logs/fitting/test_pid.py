@@ -48,5 +48,5 @@ def test_a_plant_that_may_integrate_gets_a_weaker_integral_not_a_dead_loop():
     fast = Model(0.1, Dynamics(1 / 20, 2.0, 10.0))
     advice = advise(fast, [Model(0.1, Dynamics(0.0, 2.0, 10.0))], 1.0, 0.0)
     assert advice.worst_sensitivity <= 1.9
-    assert advice.detuning < 3
+    assert advice.useful
     assert advice.pid.ti > 20
