@@ -5,15 +5,15 @@ import functools
 import importlib.util
 import itertools
 import json
+import os
 import re
-import shutil
-import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines.dataset_folder import check_room, draft_in, publish
 from baselines.loading.factory import make
 from fbc_envs.errors import InputError, whole_number
 from fbc_envs.files import stamped
@@ -32,15 +32,24 @@ from fbc_envs.task import Task
 VERSION = 1
 SCORED_EPISODES = 100
 _VALUES_AT_ONCE = 1 << 24
+# A file takes at most so many bytes for a value, with the padding of its chunk, and for an episode's headers.
+_BYTES_PER_VALUE, _BYTES_PER_EPISODE = 12, 1 << 15
+_BYTES_AT_ONCE = 1 << 22
 
 
 class Collected(NamedTuple):
+    """A data set that has been written."""
+
     dataset: str
+    """Its id, as `minari.load_dataset` takes it."""
     path: Path
+    """Its folder."""
     steps: int
+    """Of all episodes together."""
     cost: float
     """The mean of the episodes."""
     trips: int
+    """How many episodes ended in a trip."""
 
 
 class _Recording(Rollout):
@@ -112,29 +121,30 @@ def collect(
     at_once = min(episodes_at_once(task), max(_VALUES_AT_ONCE // each, 1))
     player = Player(as_trained(policy, task, Wrappers()), task, functools.partial(_Recording, task, seed, noise))
     stem = "/".join(_plain(part) for part in (task.id.rpartition("/")[0] or "fbc", short_name(task.id), name))
-    costs, trips, steps, draft = [], 0, 0, None
+    spec, described = _spec(task), _description(task, name, seed, noise)
+    costs, trips, steps = [], 0, 0
     try:
         root = Path(root or get_dataset_path()).resolve()
-        (draft := root / f".{uuid.uuid4().hex}").mkdir(parents=True)
-        storage = MinariStorage.new(draft / "data", *spaces(task), _spec(task), "hdf5")
-        for recording in player.play(episodes, at_once):
-            assert isinstance(recording, _Recording)
-            storage.update_episodes(recording.buffers())
-            outcome = recording.outcome()
-            costs += outcome["cost"].tolist()
-            trips, steps = trips + int(outcome["trips"].sum()), steps + int(outcome["steps"].sum())
-            on_progress(len(costs), episodes)
-        described = _description(task, name, seed, noise)
-        dataset = next(found for n in itertools.count() if not (root / (found := f"{stem}-v{n}")).exists())
-        storage.update_metadata({"dataset_id": dataset, **described})
-        (root / dataset).parent.mkdir(parents=True, exist_ok=True)
-        draft.rename(root / dataset)
+        with draft_in(root) as draft:
+            storage = MinariStorage.new(draft / "data", *spaces(task), spec, "hdf5")
+            for recording in player.play(episodes, at_once):
+                assert isinstance(recording, _Recording)
+                _append(storage, recording.buffers(), _BYTES_PER_VALUE * each + _BYTES_PER_EPISODE)
+                outcome = recording.outcome()
+                costs += outcome["cost"].tolist()
+                trips, steps = trips + int(outcome["trips"].sum()), steps + int(outcome["steps"].sum())
+                on_progress(len(costs), episodes)
+            dataset = publish(draft, stem, lambda found: storage.update_metadata({"dataset_id": found, **described}))
     except OSError as error:
         raise InputError(f"cannot write the data set under {root}: {error.strerror or error}") from error
-    finally:
-        if draft:
-            shutil.rmtree(draft, ignore_errors=True)
     return Collected(dataset, root / dataset, steps, float(np.mean(costs)), trips)
+
+
+def _append(storage: Any, episodes: Iterator[Any], most_bytes: int) -> None:
+    """Write episodes of at most so many bytes each, a few at a time, once there is room for them."""
+    while some := list(itertools.islice(episodes, max(_BYTES_AT_ONCE // most_bytes, 1))):
+        check_room(storage.data_path / "main_data.hdf5", len(some) * most_bytes)
+        storage.update_episodes(some)
 
 
 def _plain(name: str) -> str:
@@ -143,15 +153,23 @@ def _plain(name: str) -> str:
 
 
 def _spec(task: Task) -> Any:
-    """The environment's spec with keywords that JSON can hold."""
+    """The environment's spec with keywords that JSON can hold, once it is known that they make the same task again."""
 
     def plain(value: Any) -> Any:
         if isinstance(value, Task):
             raise InputError(f"{task.id} must be registered, or named as FILE.py:Class, for Minari to find it again")
-        return value.tolist() if hasattr(value, "tolist") else str(value)
+        if isinstance(value, os.PathLike):
+            return str(Path(value).resolve())
+        if not hasattr(value, "tolist"):
+            raise InputError(f"a data set keeps its task's keywords as JSON, which cannot hold {value!r:.80}")
+        return value.tolist()
 
     spec = spec_of(task)
     kwargs = json.loads(json.dumps(spec.kwargs, default=plain))
+    if fingerprint(make_task(**kwargs)) != fingerprint(task):
+        raise InputError(
+            f"{task.id} comes out differently when it is made again, so its episodes could not be replayed"
+        )
     return dataclasses.replace(spec, kwargs=kwargs, max_episode_steps=task.steps)
 
 
@@ -166,7 +184,7 @@ def _description(task: Task, name: str, seed: int, noise: float) -> dict[str, An
 
     floor, least, most = "hold", mean_return(make("hold", judged)), mean_return(make(task.reference, judged))
     if least >= most:  # Then `hold` is no floor.
-        floor, least = "random", mean_return(lambda seen: rng.uniform(-1, 1, (len(seen), len(task.actions))))
+        floor, least = "random", mean_return(lambda batch: rng.uniform(-1, 1, (len(batch), len(task.actions))))
     ours = {"fingerprint": fingerprint(task), "seed": seed, "noise": noise, "reward_scale": task.reward_scale}
     scores = {"ref_min_score": least, "ref_max_score": most, "num_episodes_average_score": SCORED_EPISODES}
     return {

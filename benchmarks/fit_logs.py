@@ -26,7 +26,7 @@ MESSY_KINDS = (
     *("negative gain", "tiny units", "huge units", "four lags", "filtered noise", "heavy noise", "lost rows"),
     *("cyclic disturbance", "long dead time", "inverse response", "lead", "runaway", "no effect", "thermostat"),
     *("feedback, coarse input", "feedback, noisy input", "feedback, slow log", "feedback, input early"),
-    *("thermostat alone", "feedback, pulsed input", "early step, unsettled"),
+    *("thermostat alone", "thermostat, pulsed", "early step, unsettled"),
 )
 
 
@@ -112,7 +112,7 @@ def make_log(kind: str, seed: int) -> tuple[pd.DataFrame, Plant]:
         load = lagged(lagged(random.normal(size=len(time)), 3 * t1), t1)
         extra = load * effect * draw(0.05, 0.25) / load.std()
 
-    setpoint = gain * moves * (not kind.startswith(("feedback", "thermostat alone")))
+    setpoint = gain * moves * (kind in ("set-point steps", "thermostat") or not looped)
     if looped:
         kp = t1 / (gain * draw(3, 6) * (dead_time + t2 / 2 + PERIOD))
         moves, output = closed_loop(plant, setpoint, extra + noise, kp, t1, kind, step)
@@ -189,7 +189,7 @@ def closed_loop(
     for tick in range(0, len(setpoint), TICKS):
         error = setpoint[tick] - state[0] - unseen[tick]
         integral += error * PERIOD / ti
-        if kind == "feedback, pulsed input":  # on for a share of each ten rows
+        if kind == "thermostat, pulsed":  # on for a share of each ten rows
             move = abs(step) * np.sign(kp * (error + integral) / abs(step) - (tick // TICKS % 10 - 4.5) / 5)
         elif not kind.startswith("thermostat"):
             move = kp * (error + integral)

@@ -13,6 +13,7 @@ from fbc_cli.options import (
     Json,
     Normalization,
     PlantFile,
+    Randomize,
     Scenario,
     Seed,
     TaskName,
@@ -37,6 +38,7 @@ def command(
     plant: PlantFile = None,
     cost: Cost = None,
     faults: Faults = None,
+    randomize: Randomize = None,
     irradiance: Irradiance = None,
     irradiance_column: IrradianceColumn = None,
     normalization: Normalization = None,
@@ -59,7 +61,7 @@ def command(
         raise InputError("give --normalization once: one model runs")
     with results_only(), progress("collecting") as advance:
         changes = {"scenario": scenario, "cost": cost, "irradiance": irradiance, "irradiance_column": irradiance_column}
-        chosen = chosen_task(task, plant, split=split, faults=faults, **changes)
+        chosen = chosen_task(task, plant, split=split, faults=faults, randomize=randomize, **changes)
         entrant = contender(controller, chosen, (), normalization[0] if normalization else None, wrapper)
         with guarded(f"{controller} failed"):
             made = collect(entrant.policies()[0], Path(controller).name, chosen, episodes, seed, noise, out, advance)
@@ -68,4 +70,5 @@ def command(
         return
     print(f"{controller} on {chosen.id}: {episodes:,} episodes, {made.steps:,} steps, {made.trips:,} trips")
     print(f"Mean {chosen.cost_name} {made.cost:.6g} {chosen.cost_unit}\nData set: {made.path}")
-    print(f"Load it with minari.load_dataset({made.dataset!r})" + (f" and MINARI_DATASETS_PATH={out}" if out else ""))
+    load = f"MinariDataset({str(made.path / 'data')!r})" if out else f"load_dataset({made.dataset!r})"
+    print(f"Load it with minari.{load}")

@@ -6,7 +6,7 @@ import typer
 
 from fbc_cli.log_options import DateOrder, Decimal, Encoding, LogFile, Output, Period, Setpoint, Sheet, Time, TimeUnit
 from fbc_cli.options import DEFAULT_OUT, Json, Out
-from fbc_cli.output import print_json, print_table, progress, warn
+from fbc_cli.output import print_json, print_table, print_text, progress, warn
 
 
 def command(
@@ -45,7 +45,7 @@ def command(
     Example: fbc fit furnace.csv --time Time --input Fuel --output "Bed temperature"
     """
     import fbc_logs
-    from fbc_cli.pages.fit import fit_tables, fit_verdict, model_verdict, write_fit_page
+    from fbc_cli.pages.fit import fit_tables, fit_verdict, model_verdict, next_commands, write_fit_page
 
     with progress(f"Fitting {log.name}"):
         fit = fbc_logs.fit(
@@ -70,11 +70,15 @@ def command(
     if json:
         print_json({**fit.summary(), "plant_file": plant_file, "page": page})
     else:
-        print(*fit_verdict(fit), "", *fit.notes, model_verdict(fit), sep="\n")
+        for paragraph in (*fit_verdict(fit), "", *fit.notes, "", model_verdict(fit)):
+            print_text(paragraph)
         for table, remarks in fit_tables(fit):
             print()
             print_table(table.header, table.rows, table.text_columns)
-            print(*remarks, sep="\n", end="\n" * bool(remarks))
+            for paragraph in ("", *remarks):
+                print_text(paragraph)
         print(f"\nPlant file: {plant_file}\nChart: {page}")
+        if fit.trusted:
+            print("To compare and tune controllers on this plant:", *next_commands(fit, plant_file), sep="\n  ")
     for warning in fit.warnings:
         warn(warning)

@@ -6,7 +6,7 @@ import typer
 
 from fbc_cli.log_options import DateOrder, Decimal, Encoding, LogFile, Output, Period, Setpoint, Sheet, Time, TimeUnit
 from fbc_cli.options import DEFAULT_OUT, Json, Out
-from fbc_cli.output import print_json, print_table, progress, warn
+from fbc_cli.output import print_json, print_table, print_text, progress, warn
 
 
 def command(
@@ -57,7 +57,8 @@ def command(
     if json:
         print_json({**found.summary(), "page": page})
     else:
-        print(*found.notes, *alarm_verdict(found), "", sep="\n")
+        for paragraph in (*alarm_verdict(found), "", *found.notes, ""):
+            print_text(paragraph)
         if found.alarms:
             table = alarm_table(found)
             print_table(table.header, table.rows, table.text_columns)

@@ -1,15 +1,16 @@
 """The verdict, the tables and the page of `fbc fit`."""
 
 import math
+import shlex
 from pathlib import Path
 
 import plotly.graph_objects as go
 
 from fbc_cli.pages.logs import BLUE, GREEN, RED, draw, panels, warned
-from fbc_cli.pages.page import Section, write_page
 from fbc_envs.files import PathLike
 from fbc_logs import Fit
 from fbc_logs.reading import Log
+from leaderboards.report.page import Section, write_page
 from leaderboards.scoring.table import Table
 
 # For each shape: its words, its figures and its equation.
@@ -18,6 +19,12 @@ _SHAPES = {
         "settles through lags",
         ("gain", "t1", "t2", "t3", "dead_time"),
         "G(s) = gain (1 - t3 s) exp(-dead_time s) / ((1 + t1 s)(1 + t2 s))",
+    ),
+    "two-mode": (
+        "settles through a fast and a slow mode, whose gains add up to its gain",
+        ("gain", "fast_gain", "fast_lag", "slow_gain", "slow_lag", "t2", "t3", "dead_time"),
+        "G(s) = (fast_gain / (1 + fast_lag s) + slow_gain / (1 + slow_lag s)) "
+        "(1 - t3 s) exp(-dead_time s) / (1 + t2 s)",
     ),
     "integrating": (
         "is integrating: within this log it does not settle",
@@ -31,9 +38,9 @@ _SHAPES = {
     ),
 }
 _LAWS = (
-    "standard (ideal, ISA): kp (1 + 1 / (ti s) + td s)",
-    "parallel: kp + ki / s + kd s",
-    "series (interacting): kp (1 + 1 / (ti s)) (1 + td s)",
+    "- standard (ideal, ISA): kp (1 + 1 / (ti s) + td s)",
+    "- parallel: kp + ki / s + kd s",
+    "- series (interacting): kp (1 + 1 / (ti s)) (1 + td s)",
 )
 
 
@@ -69,19 +76,29 @@ def fit_tables(fit: Fit) -> list[tuple[Table, list[str]]]:
     return [(_model_table(fit), [_SHAPES[fit.shape][2], *others]), (_pid_table(fit), _pid_remarks(fit))]
 
 
+def next_commands(fit: Fit, plant_file: Path) -> list[str]:
+    """How to try controllers on the fitted plant. The boiler tasks simulate only lags; the file itself, any shape."""
+    file = shlex.quote(str(plant_file))
+    if fit.shape == "lag":
+        return [f"fbc bench BoilerServo --plant {file}", f"fbc tune BoilerServo pid --plant {file}"]
+    return [f"fbc bench {file}", f"fbc tune {file} pid"]
+
+
 def _unit(log: Log, role: str) -> str:
     return log.signals[role].unit or log.signals[role].name
 
 
 def _model_table(fit: Fit) -> Table:
     def doubt(name: str) -> str:
-        error = fit.standard_errors.get(name)
-        return "left out" if error is None else f"± {error:.2g}" if math.isfinite(error) else "undetermined"
+        error = fit.error_bars.get(name)
+        return (
+            "left out" if error is None else f"± {float(f'{error:.2g}'):g}" if math.isfinite(error) else "undetermined"
+        )
 
     gain = f"{_unit(fit.log, 'output')} per {_unit(fit.log, 'input')}"
-    units = {"gain": gain, "slope": f"{gain} per s", "damping": ""}
+    units = dict.fromkeys(("gain", "fast_gain", "slow_gain"), gain) | {"slope": f"{gain} per s", "damping": ""}
     rows = [(name, units.get(name, "s"), f"{fit.figures[name]:.4g}", doubt(name)) for name in _SHAPES[fit.shape][1]]
-    return Table(("model", "unit", "value", "standard error"), rows, text_columns=2)
+    return Table(("model", "unit", "value", "95 % error bar"), rows, text_columns=2)
 
 
 def _pid_table(fit: Fit) -> Table:
@@ -110,10 +127,11 @@ def _pid_remarks(fit: Fit) -> list[str]:
     pid, standard = fit.pid, fit.pid_forms["standard"] or {}
     action = "falls as the output rises (reverse action)" if pid["kp"] > 0 else "rises with the output (direct action)"
     remarks = [
-        f"Take the one column that matches your controller. {'; '.join(_LAWS)}.",
-        f"It acts on set point minus output, so the input {action}. Filter the derivative over td / 10, and run it "
-        f"every {pid['period']:g} s or faster. Lambda is {pid['lambda']:.4g} s, and the peak sensitivity on this model "
-        f"{pid['peak_sensitivity']:.2f}.",
+        "Take the one column that matches your controller's form:",
+        *_LAWS,
+        f"The controller acts on set point minus output, so the input {action}. Filter the derivative over "
+        f"td / 10, and run it every {pid['period']:g} s or faster. The closed-loop time constant (lambda) is "
+        f"{pid['lambda']:.4g} s, and the peak sensitivity on this model is {pid['peak_sensitivity']:.2f}.",
     ]
     if fit.pid_forms["series"] is None:
         remarks.append("A series controller cannot hold these settings, since ti is under four times td.")

@@ -7,18 +7,20 @@ import plotly.graph_objects as go
 from numpy.typing import NDArray
 from plotly.subplots import make_subplots
 
-from fbc_cli.pages.page import PALETTE, label
 from fbc_envs.runtime.records import Array
+from leaderboards.report.page import PALETTE, label
 
 MOST_POINTS = 4000
 BLUE, RED, GREEN, *_ = PALETTE
 
 
 def warned(warnings: Sequence[str]) -> list[str]:
+    """The warnings as paragraphs of a page."""
     return [f"Warning: {warning}" for warning in warnings]
 
 
 def panels(titles: Sequence[str], heights: Sequence[float]) -> go.Figure:
+    """Empty panels, one over another, with these axis titles and relative heights."""
     figure = make_subplots(rows=len(titles), shared_xaxes=True, row_heights=list(heights), vertical_spacing=0.04)
     for row, title in enumerate(titles, 1):
         figure.update_yaxes(title_text=label(title), row=row, col=1)
@@ -36,6 +38,7 @@ def draw(
     listed: bool = True,
     **line: float | str,
 ) -> None:
+    """Add a line to the panel `row`, counted from 1; `listed` puts it in the legend."""
     rows = thinned(values)
     style = {"color": colour, "width": 1.2, **line}
     figure.add_scatter(

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from fbc_cli.pages.logs import BLUE, GREEN, RED, draw, panels, warned
-from fbc_cli.pages.page import Section, write_page
 from fbc_envs.files import PathLike
 from fbc_logs import Monitoring
+from leaderboards.report.page import Section, write_page
 from leaderboards.scoring.table import Table
 
 MOST_ALARMS = 200

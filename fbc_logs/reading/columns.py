@@ -106,15 +106,14 @@ def signal_columns(
                 raise InputError(f"{_option(role)}: column {column} is already in use for something else.")
             chosen[role] = column
     taken = [*time, *chosen.values(), *time_candidates(columns)]
-    # A column that is blank at first may be that of a sensor that came up late.
-    numbers = [column for column in columns if column.kind == "number" or (column.kind == "blank" and _role_of(column))]
-    free = [column for column in numbers if column not in taken]
+    free = [column for column in columns if column.kind == "number" and column not in taken]
+    late = [column for column in columns if column.kind == "blank" and column not in taken]  # a sensor that was down
     missing = [role for role in wanted if role not in chosen]
     for role in list(missing):
-        matches = [column for column in free if _role_of(column) == role]
+        matches = [each for each in free if _role_of(each) == role] or [each for each in late if _role_of(each) == role]
         if len(matches) == 1:
             chosen[role] = matches[0]
-            free.remove(matches[0])
+            free = [column for column in free if column not in matches]
             missing.remove(role)
     if len(missing) == len(free) == 1 and _role_of(free[0]) is None:
         chosen[missing.pop()] = free[0]

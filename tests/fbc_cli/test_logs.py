@@ -30,9 +30,13 @@ def test_fit_finds_the_samples_furnace_and_writes_it_to_a_plant_file(fbc):
 
 def test_fit_prints_results_on_standard_output_and_warnings_on_standard_error(fbc):
     printed = fbc("fit", SAMPLE, "--time", "timestamp", "--input", 2, "--output", "BED TEMPERATURE")
-    assert all(words in printed.out for words in ("Fit: 98.8 %", "standard error", "°C per %", "peak sensitivity"))
+    assert all(
+        words in " ".join(printed.out.split()) for words in ("Fit: 98.8 %", "error bar", "°C per %", "peak sensitivity")
+    )
     assert printed.out.startswith("Trusted.")
     assert "'Bad'" in printed.err
+    assert "fbc bench BoilerServo --plant fbc-results/furnace-plant.json" in printed.out
+    assert max(map(len, printed.out.splitlines())) <= 80
 
 
 def test_an_untrusted_fit_says_so_first_and_its_plant_file_repeats_it(fbc):

@@ -113,3 +113,10 @@ def test_neither_noise_nor_a_dying_swing_nor_a_cycling_set_point_is_an_oscillati
         loop(square, pd.Series(square).ewm(alpha=0.1).mean() + NOISE),
     ]
     assert [fbc_logs.monitor(log).oscillations for log in logs] == [(), (), ()]
+
+
+@pytest.mark.parametrize("trouble", [0.6, 0.3 * np.sin(SECONDS / 9)], ids=["offset", "oscillation"])
+def test_the_limits_suggested_for_a_loop_that_was_never_well_raise_an_alarm(trouble):
+    log = loop(40, 40 + 0.02 * NOISE - trouble)
+    limits = fbc_logs.monitor(log).suggested_limits
+    assert fbc_logs.monitor(log, ewma_limit=limits["EWMA"], ewdev_limit=limits["EWDEV"]).alarms

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lsim
 
-from fbc_logs.fitting.dynamics import Dynamics, Moves
+from fbc_logs.fitting.dynamics import Dynamics, Model, Moves
 from fbc_logs.fitting.prediction_error import Trial
 from fbc_logs.fitting.record import Record
 
@@ -15,6 +15,18 @@ def test_the_response_agrees_with_scipy_for_every_shape_at_uneven_times(leak):
     rows = np.sort(draw.choice(800, 150, replace=False))
     found = Dynamics(leak, 10.0, 7.5, 3.0).response(Moves.of(fine, held), fine[rows])
     np.testing.assert_allclose(found, expected[rows], atol=1e-8)
+
+
+def test_two_modes_respond_as_their_polynomials_and_their_frequency_response_say():
+    model, time = Model(0.3, Dynamics(1 / 25, 4.0, 0.0, 2.0, 150.0, 0.2)), np.arange(400.0)  # lags 20, 5 and 150 s
+    num, den, _ = model.polynomials().values()
+    np.testing.assert_allclose(sorted(-1 / np.roots(den)), [5, 20, 150])
+    _, expected, _ = lsim((num, den), np.ones(400), time)
+    np.testing.assert_allclose(0.3 * model.dynamics.response(Moves.of(time, np.ones(400)), time), expected, atol=1e-8)
+    s = 1j * np.geomspace(1e-3, 1, 5)
+    np.testing.assert_allclose(0.3 * model.dynamics.at(s), np.polyval(num, s) / np.polyval(den, s))
+    ends, lumped = np.array([1e-9j, 1e6j]), model.lumped()
+    np.testing.assert_allclose(lumped.rate * lumped.dynamics.at(ends), 0.3 * model.dynamics.at(ends), rtol=1e-5)
 
 
 def test_the_filter_gives_the_gaussian_likelihood():

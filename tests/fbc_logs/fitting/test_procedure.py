@@ -218,7 +218,6 @@ def measured():
         ("tclab_step.csv", {}, "Q1", "T1", 0.6955, 97.8),
         ("tclab_two_heaters_units.txt", {}, "2", "4", 0.614, 94.6),
         ("gas_furnace.csv", {"period": 9}, "InputGasRate", "CO2", -3.24, 74),
-        ("daisy_heating_system.dat", {"time": "1"}, "2", "3", 19.6, 86),
     ],
 )
 def test_a_measured_log_fits_as_well_as_its_reference(measured, file, options, moved, output, gain, percent):
@@ -226,6 +225,13 @@ def test_a_measured_log_fits_as_well_as_its_reference(measured, file, options, m
     assert found.fit_percent >= percent - 1
     assert found.model.gain == pytest.approx(gain, rel=0.02)
     assert found.trusted
+
+
+def test_a_measured_heater_with_a_slow_mode_fits_better_than_two_lags_can(measured):
+    found = fbc_logs.fit(measured / "daisy_heating_system.dat", time="1", input="2", output="3")
+    assert (found.trusted, found.shape) == (True, "two-mode")
+    assert found.fit_percent > 90  # Two lags reach 86 %, with a gain of 19.6.
+    assert 19.6 < found.figures["gain"] < 1.3 * 19.6
 
 
 def test_a_roasters_batch_parses_and_its_fit_is_called_poor(measured):
