@@ -16,6 +16,7 @@ from fbc_logs.fitting.search import Identified
 
 _SMOOTHING = 9  # bins of the innovations' periodogram that are averaged
 _HIDDEN_LAG = 8.0  # times t1: the slow mode that the error of the gain allows for
+_SETTLED = 0.95  # of the way to the steady output; a log that gets no further never shows the gain itself
 _ONE_SIDED = 1.64  # standard errors, for 95 %
 
 
@@ -29,12 +30,18 @@ def standard_errors(shown: Trial, found: Identified) -> dict[str, float]:
     rivals = [figures(each.model, record.period) for each in (found.best, *found.hinted)]
     for name, value in own.items():
         errors[name] = math.hypot(errors[name], max(abs(each.get(name, value) - value) for each in rivals) / 2)
-    if shown.paths[0].shape == "lag":
+    if shown.paths[0].shape == "lag" and _way_settled(shown) < _SETTLED:
         errors["gain"] = max(errors["gain"], (_most_gain(shown) - abs(own["gain"])) / 2)
     untold = {"gain", "t1"} if "slope" in own else set()
     longest = dict.fromkeys(("t2", "t3", "dead_time"), min(record.span, own["t1"] + own["dead_time"]))
     untold |= {name for name, most in {"t1": record.span, **longest}.items() if not errors[name] < most}
     return {name: math.inf if name in untold else error for name, error in errors.items() if name != "t3" or own["t3"]}
+
+
+def _way_settled(trial: Trial) -> float:
+    """The range of the model's output, over what it would be had the input stayed at each of its extremes."""
+    dynamics, moves = trial.paths[0], trial.record.inputs[0]
+    return float(np.ptp(dynamics.response(moves, trial.record.time)) * dynamics.leak / np.ptp([0.0, *moves.values]))
 
 
 def _most_gain(shown: Trial) -> float:
