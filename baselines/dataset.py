@@ -19,10 +19,8 @@ from fbc_envs.errors import InputError, whole_number
 from fbc_envs.files import stamped
 from fbc_envs.plants.parameters import finite_number
 from fbc_envs.policies.evaluation import MAX_EPISODES, episodes_at_once, evaluate, fingerprint
-from fbc_envs.policies.playing import Player
+from fbc_envs.policies.loop import Runner
 from fbc_envs.policies.rollout import Rollout
-from fbc_envs.policies.trained import as_trained
-from fbc_envs.policies.wrappers import Wrappers
 from fbc_envs.registry import make_task, short_name, spec_of
 from fbc_envs.runtime import engine
 from fbc_envs.runtime.batch import Flags, Observations, as_actions, spaces
@@ -119,7 +117,7 @@ def collect(
     episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
     each = task.steps * (len(task.observations) + 3 * len(task.actions) + 2)
     at_once = min(episodes_at_once(task), max(_VALUES_AT_ONCE // each, 1))
-    player = Player(as_trained(policy, task, Wrappers()), task, functools.partial(_Recording, task, seed, noise))
+    runner, recorded = Runner(policy, task), functools.partial(_Recording, task, seed, noise)
     stem = "/".join(_plain(part) for part in (task.id.rpartition("/")[0] or "fbc", short_name(task.id), name))
     spec, described = _spec(task), _description(task, name, seed, noise)
     costs, trips, steps = [], 0, 0
@@ -127,7 +125,7 @@ def collect(
         root = Path(root or get_dataset_path()).resolve()
         with draft_in(root) as draft:
             storage = MinariStorage.new(draft / "data", *spaces(task), spec, "hdf5")
-            for recording in player.play(episodes, at_once):
+            for recording in runner.run(recorded, episodes, at_once):
                 assert isinstance(recording, _Recording)
                 _append(storage, recording.buffers(), _BYTES_PER_VALUE * each + _BYTES_PER_EPISODE)
                 outcome = recording.outcome()

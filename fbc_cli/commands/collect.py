@@ -53,18 +53,15 @@ def command(
     Example: fbc collect BoilerServo pid --episodes 1000 --noise 0.05
     """
     from baselines.dataset import collect
-    from fbc_envs.errors import InputError
     from fbc_envs.user_code import guarded
-    from leaderboards.running.methods import contender
+    from leaderboards.running.selection import single
 
-    if normalization and len(normalization) > 1:
-        raise InputError("give --normalization once: one model runs")
     with results_only(), progress("collecting") as advance:
         changes = {"scenario": scenario, "cost": cost, "irradiance": irradiance, "irradiance_column": irradiance_column}
         chosen = chosen_task(task, plant, split=split, faults=faults, randomize=randomize, **changes)
-        entrant = contender(controller, chosen, (), normalization[0] if normalization else None, wrapper)
+        method = single(controller, chosen, normalization or (), wrapper)
         with guarded(f"{controller} failed"):
-            made = collect(entrant.policies()[0], Path(controller).name, chosen, episodes, seed, noise, out, advance)
+            made = collect(method.policies()[0], Path(controller).name, chosen, episodes, seed, noise, out, advance)
     if json:
         print_json({**made._asdict(), "task": chosen.id, "controller": controller, "episodes": episodes})
         return

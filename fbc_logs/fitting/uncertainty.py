@@ -53,6 +53,10 @@ def _most_gain(shown: Trial) -> float:
     return abs(sum(hidden.model.mode_gains)) + _ONE_SIDED * _scatter(hidden, fixed=[SLOW_LAG])["gain"]
 
 
+def _smoothed_power(signals: Array) -> Array:
+    return np.abs(uniform_filter1d(np.abs(np.fft.rfft(signals)) ** 2, _SMOOTHING, mode="mirror"))
+
+
 def _scatter(trial: Trial, fixed: Collection[int] = ()) -> dict[str, float]:
     """The standard deviation of each figure, were the model's shape the true one."""
     record, model = trial.record, trial.model
@@ -75,6 +79,9 @@ def _scatter(trial: Trial, fixed: Collection[int] = ()) -> dict[str, float]:
         np.outer(by_rate, reach / (reach @ reach)) - trial.slopes(lambda each: values(each.model), places) @ by_times
     )
     # So its variance is their spectrum under those weights, whether they are independent or not.
-    spectrum = np.abs(uniform_filter1d(np.abs(np.fft.rfft(trial.innovations)) ** 2, _SMOOTHING, mode="mirror"))
+    fitted = np.linalg.qr(np.column_stack([jacobian, reach, np.ones(len(reach))]))[0]
+    # The fit has taken its share out of each frequency, and most out of the low ones, which decide the gain.
+    left = 1 - _smoothed_power(fitted.T).sum(axis=0) / len(reach)
+    spectrum = _smoothed_power(trial.innovations) / np.maximum(left, 0.1)
     spreads = np.sqrt(2 * np.abs(np.fft.rfft(weights)) ** 2 @ spectrum) / len(reach)
     return dict(zip(own, spreads.tolist(), strict=True))
