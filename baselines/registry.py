@@ -5,7 +5,7 @@ import os
 import pkgutil
 from pathlib import Path
 
-from baselines import cfb, incinerator, loop
+from baselines import cfb, generic, incinerator, loop
 from baselines.controller import Controller
 from baselines.settings_file import SettingsFile
 from fbc_envs.errors import InputError, nearest
@@ -17,7 +17,7 @@ SHIPPED = Path(__file__).parent / "shipped"
 LEARNERS = ("ppo", "residual-ppo", "sac", "recurrent-pg")
 """The rows whose actors may ship."""
 
-_TABLES = {**loop.CONTROLLERS, **cfb.CONTROLLERS, **incinerator.CONTROLLERS}
+_TABLES = {**loop.CONTROLLERS, **cfb.CONTROLLERS, **incinerator.CONTROLLERS, **generic.CONTROLLERS}
 """Controllers as `module:Class` by name, for each family of tasks and for single tasks by their id."""
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from baselines import registry
 from baselines.anchors import BEST_CLASSICAL, anchor_controller
+from baselines.generic.linear import from_linear
 from baselines.learned.actor import Actor
 from baselines.loading import factory, zoo
 from baselines.loading.sb3_model import load_model
@@ -20,6 +21,7 @@ from fbc_envs.policies.trained import as_trained
 from fbc_envs.policies.wrappers import Wrappers, read_wrappers
 from fbc_envs.registry import make_task
 from fbc_envs.task import Task
+from fbc_envs.tasks.model.systems import is_system
 from fbc_envs.user_code import guarded, is_code, load_object
 from leaderboards.scoring.records import Kind
 
@@ -70,7 +72,9 @@ def shipped(name: str, task: Task, root: Path = registry.SHIPPED) -> Method:
 
 def takes_wrapper(spec: Spec) -> bool:
     """Whether it may have been trained in wrappers. A `Controller` works on the task's own signals."""
-    return spec.is_model or (spec.kind == "code" and not getattr(load_object(spec.text), "own_signals", False))
+    if spec.kind != "code":
+        return spec.is_model
+    return not (getattr(found := load_object(spec.text), "own_signals", False) or is_system(found))
 
 
 def _joined(seeds: Sequence[Method]) -> Method:
@@ -89,6 +93,8 @@ def _python(name: str, policy: Any, task: Task) -> Method:
         seeds, curves = [] if policy.seed is None else [policy.seed], [policy.curve] if policy.curve else []
         settings = {**policy.hyper, "wiring": policy.wrapper.wiring.stored()}
         return Method(name, "user", lambda: [policy], settings, policy.steps_spent, seeds, curves)
+    if is_system(policy):
+        return _python(name, from_linear(policy, task), task)
     if is_factory(policy):  # It is made for this task, and so is not told of a variant's faults.
         return Method(name, "user", lambda: [as_trained(policy, task, Wrappers())])
     return Method(name, "user", lambda: [policy], steps_spent=int(policy.num_timesteps) if is_model(policy) else None)
@@ -100,7 +106,8 @@ def _code(spec: Spec, task: Task, settings: dict[str, float] | None = None) -> M
         made = Factory(found, settings or {}, restored=True) if is_factory(found) else found
         return [as_trained(made, task, wrappers)]
 
-    load_object(spec.text)
+    if is_system(found := load_object(spec.text)):
+        return _python(spec.text, found, task)
     wrappers = _wrappers(spec.wrapper and load_object(spec.wrapper), task)
     return Method(spec.text, "user", policies)
 
