@@ -28,8 +28,11 @@ class Optimum(NamedTuple):
     """The best steady air within the tasks' action range, and its cost K."""
 
     total_air: Array
+    """In Nm³/s."""
     primary_share: Array
+    """The share of the air that enters through the nozzles."""
     cost: Array
+    """K, which has no unit."""
 
 
 @compiled

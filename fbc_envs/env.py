@@ -27,6 +27,7 @@ class Env(Episodes, gymnasium.Env[Observations, NDArray[np.float32]]):
     """One episode at a time. `task.observations` and `task.actions` give names, units and scaling."""
 
     metadata: ClassVar[dict[str, Any]] = dict(METADATA)  # type: ignore[misc]
+    """Gymnasium's metadata: the render modes and the frame rate."""
 
     def __init__(self, task: str | Task, render_mode: str | None = None, **arguments: Any) -> None:
         if "frameskip" in arguments:
@@ -77,14 +78,11 @@ class Env(Episodes, gymnasium.Env[Observations, NDArray[np.float32]]):
 
     def set_state(self, state: State) -> Observations:
         """Go back to a `state` from `get_state`, and give its observation. Another task's raises `InputError`."""
-        return self._restore(state)[0]
+        return super().set_state(state)[0]
 
     def true_parameters(self) -> dict[str, float]:
-        """The present parameters of the true plant, and the sizes of the task's faults, by name.
-
-        Units are those of `plant=` and `faults=`. A fault with the name of a parameter is called `fault_NAME`.
-        """
-        return {name: values.item() for name, values in self._batch.true_parameters().items()}
+        """The present parameters of the true plant, and the sizes of the task's faults, by name and in their units."""
+        return {name: values.item() for name, values in super().true_parameters().items()}
 
     def branch(self, n: int, seed: int | None = None, *, shared: bool = False) -> VectorEnv:
         """A vector environment of `n` copies of the present, each with a future of its own. See `VectorEnv.branch`."""

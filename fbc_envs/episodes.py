@@ -1,6 +1,7 @@
 """What the three environments share: the task that is played, its seeds, its time limit and the options of `reset`."""
 
 import dataclasses
+import os
 import secrets
 import warnings
 from collections.abc import Mapping, Sequence
@@ -64,10 +65,18 @@ def _identity(task: Task) -> str:
     return f"{task!r} on {task.plant.parameters}"
 
 
+def _plain(value: Any) -> Any:
+    """A task's keyword as JSON takes it, where it has such a form."""
+    if isinstance(value, Mapping):
+        return {name: _plain(each) for name, each in value.items()}
+    return os.fspath(value) if isinstance(value, os.PathLike) else getattr(value, "tolist", lambda: value)()
+
+
 class Episodes:
     """The part of an environment that owns its batch."""
 
     render_mode: str | None
+    """`"rgb_array"`, with which `render` draws the episode so far, or `None`."""
     _spec: EnvSpec | None = None
 
     def _open(self, task: Task, size: int, after_end: int, max_episode_steps: int | None = None) -> None:
@@ -102,18 +111,22 @@ class Episodes:
         if self._spec is not None:
             ours = {"task", *old.task.arguments}
             others = {name: value for name, value in self._spec.kwargs.items() if name not in ours}
-            self._spec = dataclasses.replace(self._spec, id=task.id, kwargs=others | spec_of(task).kwargs)
+            self.spec = dataclasses.replace(self._spec, id=task.id, kwargs=others | spec_of(task).kwargs)
 
     @property
     def spec(self) -> EnvSpec | None:
         """What makes this environment again. `gym.make` leaves the length out unless it adds the slow `TimeLimit`."""
-        if self._spec is None:
-            self._spec = spec_of(self.task)
-        return dataclasses.replace(self._spec, max_episode_steps=self.max_episode_steps)
+        spec = self._spec = self._spec or self._storable(spec_of(self.task))
+        return dataclasses.replace(spec, max_episode_steps=self.max_episode_steps)
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = spec
+        self._spec = spec and self._storable(spec)
+
+    def _storable(self, spec: EnvSpec) -> EnvSpec:
+        """`spec` with the task's keywords as the task has read them, in a form that `to_json` takes."""
+        read = {name: _plain(value) for name, value in self.task.arguments.items() if name in spec.kwargs}
+        return dataclasses.replace(spec, kwargs=spec.kwargs | read)
 
     def _chosen_task(self, options: Mapping[str, Any] | None, *also_known: str) -> Task:
         """The task that the options of a `reset` ask for; the present one if they change nothing."""
@@ -152,7 +165,11 @@ class Episodes:
         history = self._recorder.saved() if self._recorder else None
         return State(_identity(self.task), self._batch.episodes.copy(), tuple(self._member_seeds), history)
 
-    def _restore(self, state: State) -> Observations:
+    def set_state(self, state: State) -> Observations:
+        """Go back to a `state` from `get_state`, and give its observations. A single environment's goes to all members.
+
+        A state of another task, or of another number of members, raises `InputError`.
+        """
         batch = self._batch
         if not isinstance(state, State):
             raise InputError(f"set_state takes what get_state gave, not {state!r:.80}")
@@ -167,6 +184,13 @@ class Episodes:
             self._recorder.note(values)
         return observations
 
+    def true_parameters(self) -> dict[str, Any]:
+        """The present parameters of each member's true plant, and the sizes of the task's faults, as arrays by name.
+
+        Units are those of `plant=` and `faults=`. A fault with the name of a parameter is called `fault_NAME`.
+        """
+        return self._batch.true_parameters()
+
     def _own_seed(self: Any) -> int:
         """The seed of a Gymnasium environment that was given none: `np_random_seed`, which thus replays it."""
         seed = self.np_random_seed
@@ -180,16 +204,20 @@ class Episodes:
 
     @property
     def observation_names(self) -> tuple[str, ...]:
+        """The name of each entry of an observation."""
         return self.task.observations.names
 
     @property
     def observation_units(self) -> tuple[str, ...]:
+        """The physical unit of each entry of an observation, before scaling."""
         return self.task.observations.units
 
     @property
     def action_names(self) -> tuple[str, ...]:
+        """The name of each entry of an action."""
         return self.task.actions.names
 
     @property
     def action_units(self) -> tuple[str, ...]:
+        """The physical unit of each entry of an action, before scaling."""
         return self.task.actions.units

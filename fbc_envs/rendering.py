@@ -1,5 +1,6 @@
 """`rgb_array` pictures: a strip chart of the episode so far."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,11 @@ from fbc_envs.runtime.signals import Panel
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 30}
 MAX_RENDERED = 256
-_WIDTH, _PANEL_HEIGHT, _LEFT, _RIGHT, _TITLE = 640, 128, 64, 624, 32
-_SIGNAL, _TARGET, _LIMIT, _FRAME = "#0072b2", "#000000", "#d55e00", "#bbbbbb"
+MOST_SAMPLES = 4096
+"""A longer episode is drawn from evenly spaced steps, which still leaves several to each pixel."""
+_WIDTH, _PANEL_HEIGHT, _LEFT, _RIGHT, _TITLE, _TIME_AXIS = 640, 128, 72, 624, 32, 32
+_SIGNAL, _TARGET, _LIMIT, _FRAME, _GRID = "#0072b2", "#000000", "#d55e00", "#999999", "#e8e8e8"
+_TIME_UNITS = (("h", 3600.0), ("min", 60.0), ("s", 1.0))
 
 
 def recorder_for(render_mode: str | None, batch: Batch) -> "Recorder | None":
@@ -28,20 +32,41 @@ def recorder_for(render_mode: str | None, batch: Batch) -> "Recorder | None":
     return Recorder(batch)
 
 
+def round_ticks(low: float, high: float, most: int) -> Array:
+    """At most `most` + 1 multiples of 1, 2 or 5 times a power of ten that lie from `low` to `high`."""
+    least = (high - low) / most
+    decade = 10.0 ** math.floor(math.log10(least))
+    spacing = decade * next(factor for factor in (1, 2, 5, 10) if decade * factor >= least * (1 - 1e-9))
+    return spacing * np.arange(math.ceil(low / spacing - 1e-9), math.floor(high / spacing + 1e-9) + 1)
+
+
+def _plain(text: str) -> str:
+    """The built-in font has no raised or lowered digits."""
+    return text.translate(str.maketrans("²³₂", "232"))
+
+
 class Recorder:
     """Keeps the reported signals of each member's present episode, and draws them."""
 
     def __init__(self, batch: Batch) -> None:
-        self._batch = batch
-        self._history = np.zeros((batch.size, batch.task.steps + 1, len(batch.task.reported)))
+        task, self._batch = batch.task, batch
+        self._stride = math.ceil(task.steps / MOST_SAMPLES)
+        self._history = np.zeros((batch.size, math.ceil(task.steps / self._stride) + 1, len(task.reported)))
+        seconds = task.steps * task.period
+        self._unit, length = next((each for each in _TIME_UNITS if seconds >= 5 * each[1]), _TIME_UNITS[-1])
+        self._duration = seconds / length
+        self._times = round_ticks(0.0, self._duration, 8)
+
+    def _samples(self) -> NDArray[np.int64]:
+        return -(-self._batch.episodes["step"] // self._stride)
 
     def note(self, values: Array) -> None:
         """Keep the values of a reset or a step."""
-        self._history[np.arange(self._batch.size), self._batch.episodes["step"]] = values[REPORTED:].T
+        self._history[np.arange(self._batch.size), self._samples()] = values[REPORTED:].T
 
     def saved(self) -> Array:
         """A copy of what has been kept, for `restore`."""
-        return self._history[:, : self._batch.episodes["step"].max() + 1].copy()
+        return self._history[:, : self._samples().max() + 1].copy()
 
     def restore(self, history: Array | None) -> None:
         """Go back to what was `saved`; with `None`, the past is unknown."""
@@ -53,35 +78,55 @@ class Recorder:
         """One member's picture."""
         from PIL import Image, ImageDraw
 
-        task = self._batch.task
-        history = self._history[member, : self._batch.episodes["step"][member] + 1]
-        image = Image.new("RGB", (_WIDTH, _TITLE + _PANEL_HEIGHT * len(task.panels)), "white")
+        task, step = self._batch.task, self._batch.episodes["step"][member]
+        history = self._history[member, : self._samples()[member] + 1]
+        xs = _LEFT + np.minimum(np.arange(len(history)) * self._stride, step) * (_RIGHT - _LEFT) / task.steps
+        bottom = _TITLE + _PANEL_HEIGHT * len(task.panels)
+        image = Image.new("RGB", (_WIDTH, bottom + _TIME_AXIS), "white")
         draw = ImageDraw.Draw(image)
-        elapsed = (len(history) - 1) * task.period
-        draw.text((_LEFT, 8), f"{task.id}    t = {elapsed:g} of {task.steps * task.period:g} s", "black", font_size=14)
+        draw.text((_LEFT, 8), f"{task.id}    step {step:,} of {task.steps:,}", "black", font_size=14)
         for place, panel in enumerate(task.panels):
-            self._chart(draw, panel, history, _TITLE + place * _PANEL_HEIGHT)
+            self._chart(draw, panel, history, xs, _TITLE + place * _PANEL_HEIGHT)
+        for time in self._times:
+            draw.text((self._x(time), bottom - 4), f"{time:.6g}", "black", anchor="mt", font_size=11)
+        draw.text(((_LEFT + _RIGHT) / 2, bottom + 12), f"time ({self._unit})", "black", anchor="mt", font_size=12)
         return np.array(image)
 
-    def _chart(self, draw: Any, panel: Panel, history: Array, top: int) -> None:
-        task = self._batch.task
-        lines = [(panel.target, _TARGET), (panel.signal, _SIGNAL)]
-        curves = [(history[:, task.reported.index(name)], colour) for name, colour in lines if name]
-        low, high = min(curve.min() for curve, _ in curves), max(curve.max() for curve, _ in curves)
-        margin = 0.08 * (high - low) or 0.01 * abs(high) or 1.0
+    def _x(self, time: float) -> float:
+        return _LEFT + time * (_RIGHT - _LEFT) / self._duration
+
+    def _chart(self, draw: Any, panel: Panel, history: Array, xs: Array, top: int) -> None:
+        reported, upper, lower = self._batch.task.reported, top + 16, top + _PANEL_HEIGHT - 8
+        lines = [(panel.target, "set point", _TARGET), (panel.signal, "true value", _SIGNAL)]
+        curves = {(label, colour): history[:, reported.index(name)] for name, label, colour in lines if name}
+        known = np.concatenate([curve[np.isfinite(curve)] for curve in curves.values()])
+        low, high = (known.min(), known.max()) if len(known) else (0.0, 0.0)
+        margin = 0.08 * (high - low) if high - low > 1e-5 * abs(high) else 0.01 * abs(high) or 1.0
         low, high = low - margin, high + margin
-        upper, lower = top + 16, top + _PANEL_HEIGHT - 8
-        # The built-in font has no superscripts.
-        unit = task.reported[panel.signal].unit.replace("²", "2").replace("³", "3")
-        draw.text((_LEFT, top), f"{panel.title or panel.signal} ({unit})", "black", font_size=12)
-        draw.rectangle((_LEFT, upper, _RIGHT, lower), outline=_FRAME)
-        for value, y, anchor in ((high, upper, "rt"), (low, lower, "rb")):
-            draw.text((_LEFT - 4, y), f"{value:.5g}", "black", anchor=anchor, font_size=11)
         pixels = (lower - upper) / (high - low)
-        for limit in panel.limits:
-            if low < limit < high:
-                y = lower - (limit - low) * pixels
-                draw.line((_LEFT, y, _RIGHT, y), _LIMIT)
-        xs = _LEFT + np.arange(len(history)) * (_RIGHT - _LEFT) / task.steps
-        for curve, colour in curves:
-            draw.line(np.column_stack([xs, lower - (curve - low) * pixels]).ravel().tolist(), colour, width=2)
+        title = f"{panel.title or panel.signal} ({reported[panel.signal].unit})"
+        draw.text((_LEFT, top), _plain(title), "black", font_size=12)
+        for time in self._times:
+            draw.line((self._x(time), upper, self._x(time), lower), _GRID)
+        for value in round_ticks(low, high, 5):
+            y = lower - (value - low) * pixels
+            draw.line((_LEFT, y, _RIGHT, y), _GRID)
+            draw.text((_LEFT - 4, y), f"{value:.8g}", "black", anchor="rm", font_size=11)
+        draw.rectangle((_LEFT, upper, _RIGHT, lower), outline=_FRAME)
+        limits = [lower - (limit - low) * pixels for limit in panel.limits if low < limit < high]
+        for y in limits:
+            draw.line((_LEFT, y, _RIGHT, y), _LIMIT)
+        for (_, colour), curve in curves.items():
+            points = np.column_stack([xs, lower - (curve - low) * pixels])[np.isfinite(curve)]
+            draw.line(points.ravel().tolist(), colour, width=2)
+        _legend(draw, [("limit", _LIMIT)] * bool(limits) + list(curves), top + 7)
+
+
+def _legend(draw: Any, entries: list[tuple[str, str]], y: int) -> None:
+    """Each (label, colour), from the right edge leftward."""
+    right = float(_RIGHT)
+    for label, colour in entries:
+        draw.text((right, y), label, "black", anchor="rm", font_size=11)
+        right -= draw.textlength(label, font_size=11) + 4
+        draw.line((right - 16, y, right, y), colour, width=2)
+        right -= 28

@@ -1,13 +1,14 @@
-"""The native batch as a Stable-Baselines3 `VecEnv`."""
+"""For Stable-Baselines3: the native batch as a `VecEnv`, and a callback that measures a learning curve."""
 
 import functools
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import gymnasium
 import numpy as np
 
+from fbc_envs.curves import CURVE_SPLIT, curve_cost
 from fbc_envs.env import Env
 from fbc_envs.episodes import Episodes
 from fbc_envs.errors import InputError, whole_number
@@ -19,13 +20,14 @@ from fbc_envs.runtime.batch import MAX_SIZE, Observations
 from fbc_envs.task import Task
 
 try:
+    from stable_baselines3.common.callbacks import BaseCallback
     from stable_baselines3.common.monitor import Monitor
     from stable_baselines3.common.vec_env import DummyVecEnv
     from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError('Stable-Baselines3 is missing; in the checkout, run: pip install ".[rl]"') from error
 
-__all__ = ["make_vec_env"]
+__all__ = ["ScoreCallback", "make_vec_env"]
 
 
 def make_vec_env(
@@ -35,14 +37,23 @@ def make_vec_env(
     *,
     signals: bool = True,
     max_episode_steps: int | None = None,
+    env_kwargs: Mapping[str, Any] | None = None,
     **arguments: Any,
 ) -> VecEnv:
     """`n_envs` episodes of a task as one `VecEnv`, with `terminal_observation` and episode statistics.
 
     Member i plays the episodes of seed `seed + i`. With `signals=False` the infos leave out the cost and the physical
-    signals, which makes a step several times faster. Other keywords are those of `gym.make`. Given an environment in
-    wrappers, each member is a copy of it, and they step one by one.
+    signals, which makes a step several times faster. Other keywords are those of `gym.make`; as in SB3's function,
+    `env_kwargs` may hold them too. Given an environment in wrappers, each member is a copy of it, and they step one
+    by one.
     """
+    if not isinstance(env_kwargs, Mapping | None):
+        raise InputError(f"env_kwargs must map names to values, as {{'split': 'train'}} does, not {env_kwargs!r:.80}")
+    arguments |= {} if max_episode_steps is None else {"max_episode_steps": max_episode_steps}
+    if twice := [name for name in env_kwargs or () if name in arguments]:
+        raise InputError(f"{twice[0]} is given both as a keyword and in env_kwargs: give it once")
+    arguments |= env_kwargs or {}
+    max_episode_steps = arguments.pop("max_episode_steps", None)
     render_mode = arguments.pop("render_mode", None)
     chosen = make_task(task, **arguments)
     venv: VecEnv
@@ -64,7 +75,57 @@ def _member(env: Any, task: Task, render_mode: str | None, limit: int | None) ->
     return Monitor(member if limit in (None, -1) else gymnasium.wrappers.TimeLimit(member, limit))
 
 
+class ScoreCallback(BaseCallback):
+    """Measures a learning curve on the episodes of the shipped curves, and logs it as `validation/cost`.
+
+    It measures when training starts, after the first update that follows each `every` steps, and when training ends.
+    The model acts deterministically, behind the wrappers of its own environment.
+
+    Args:
+        task: A name or a `Task`. By default the task of the training environment, without its `faults=`,
+            `randomize=`, `steps=`, `irradiance=` or scenario.
+        every: The least number of environment steps between two points.
+    """
+
+    def __init__(self, task: str | Task | None = None, every: int = 50_000) -> None:
+        super().__init__()
+        self._task = None if task is None else make_task(task, split=CURVE_SPLIT)
+        self._every = whole_number("every", every, 1)
+        self.curve: list[tuple[int, float]] = []
+        """The (steps, mean cost) so far, as `leaderboards.bench(curves=...)` takes them."""
+
+    def _on_training_start(self) -> None:
+        if self._task is None:
+            try:
+                trained_on = make_task(self.training_env.get_attr("task", [0])[0])
+            except AttributeError:
+                raise InputError("ScoreCallback finds no task in the training environment: give it one") from None
+            left_out = dict.fromkeys(name for name in trained_on.keywords if name not in trained_on.options)
+            self._task = make_task(trained_on, split=CURVE_SPLIT, scenario=None, **left_out)
+        if self.curve and self.curve[-1][0] > self.model.num_timesteps:  # `learn` has started to count again.
+            self.curve = []
+        self._measure(1)
+
+    def _on_rollout_start(self) -> None:
+        self._measure(self._every)
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_training_end(self) -> None:
+        self._measure(1)
+
+    def _measure(self, least_gap: int) -> None:
+        steps = int(self.model.num_timesteps)
+        if not self.curve or steps - self.curve[-1][0] >= least_gap:
+            self.curve.append((steps, cost := curve_cost(self.model, self._task)))
+            self.logger.record(f"{CURVE_SPLIT}/cost", cost)
+            self.logger.dump(steps)
+
+
 class NativeVecEnv(Episodes, VecEnv):
+    """What `make_vec_env` gives for a task without wrappers."""
+
     def __init__(
         self, task: Task, n_envs: int, signals: bool, render_mode: str | None, max_episode_steps: int | None = None
     ) -> None:

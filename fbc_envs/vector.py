@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
-from fbc_envs.episodes import Episodes, State
+from fbc_envs.episodes import Episodes
 from fbc_envs.errors import InputError, nearest, whole_number
 from fbc_envs.registry import make_task
 from fbc_envs.rendering import METADATA
@@ -45,6 +45,7 @@ class VectorEnv(Episodes, gymnasium.vector.VectorEnv[Any, Any, Any]):
     """
 
     metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    """Gymnasium's metadata: the render modes, the frame rate and the autoreset mode."""
 
     def __init__(
         self,
@@ -160,17 +161,6 @@ class VectorEnv(Episodes, gymnasium.vector.VectorEnv[Any, Any, Any]):
         observations, values, flags, results = self._reused
         self._batch.advance(actions, observations, values, flags, True)
         return results
-
-    def set_state(self, state: State) -> Observations:
-        """Go back to a `state` from `get_state`, and give its observations. A single environment's goes to all members.
-
-        A state of another task, or of another number of members, raises `InputError`.
-        """
-        return self._restore(state)
-
-    def true_parameters(self) -> dict[str, Array]:
-        """As `Env.true_parameters`, with an array over the members for each name."""
-        return self._batch.true_parameters()
 
     def branch(self, n: int, seed: int | None = None, *, shared: bool = False) -> "VectorEnv":
         """A vector environment with `n` copies of each member's present in a row, each with a future of its own.

@@ -19,7 +19,7 @@ import numpy as np
 
 from fbc_envs.errors import InputError
 from fbc_envs.plants.parameters import Parameters, parameter
-from fbc_envs.plants.plant import Input, Plant
+from fbc_envs.plants.plant import Input, Plant, finite_inputs
 from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.records import Array, Record, record
 from fbc_envs.runtime.signals import Signal, Signals
@@ -118,6 +118,7 @@ def _step_response(boiler: Record, furnace: Record, before: float, after: float,
         rise[step + 1] = burn(furnace, step, after - boiler.rest_fuel, 0.0)
 
 
+@finite_inputs
 class Boiler(Plant[BoilerParameters]):
     name = "boiler"
     title = "2 MW bubbling-bed boiler"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fbc_envs.plants.parameters import Parameters, parameter
-from fbc_envs.plants.plant import Input, Plant
+from fbc_envs.plants.plant import Input, Plant, finite_inputs
 from fbc_envs.runtime.records import Array
 from fbc_envs.runtime.signals import Signal, Signals
 
@@ -30,6 +30,7 @@ class PrintedMatrices(Parameters):
     steam_slope: float = _gain(0.1136, "t/(h K)", "C₃₃")
 
 
+@finite_inputs
 class IncineratorLinear(Plant[PrintedMatrices]):
     name = "incinerator-linear"
     title = "waste-to-energy grate, the printed linear model"

@@ -1,8 +1,9 @@
 """What every plant offers: physics in physical units, with no reward."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
@@ -14,6 +15,13 @@ from fbc_envs.runtime.records import Array
 from fbc_envs.runtime.signals import Signals
 
 P = TypeVar("P", bound=Parameters)
+Checked = TypeVar("Checked", bound="Plant[Any]")
+_INPUT_PLACES = {
+    "rest": {"inputs": 0},
+    "rates": {"inputs": 1},
+    "measure": {"inputs": 1},
+    "respond": {"before": 0, "after": 1},
+}
 
 
 @dataclass(frozen=True)
@@ -130,6 +138,25 @@ class Plant(ABC, Generic[P]):
                 raise InputError(f"{name} = {value:g} {allowed.unit} is outside the model's range, {span}")
             vector[place] = value
         return vector
+
+
+def finite_inputs(kind: type[Checked]) -> type[Checked]:
+    """Make the methods of a plant refuse inputs that are not finite numbers, where they would return NaN."""
+
+    def checking(method: Callable[..., Array], places: dict[str, int]) -> Callable[..., Array]:
+        @functools.wraps(method)
+        def checked(plant: Plant[Any], *arguments: Any, **keywords: Any) -> Array:
+            for name, place in places.items():
+                given = arguments[place] if place < len(arguments) else keywords.get(name, 0.0)
+                if (values := np.asarray(given)).dtype.kind not in "fiu" or not np.isfinite(values).all():
+                    raise InputError(f"the inputs of {plant.name} must be finite numbers, not {given!r:.80}")
+            return method(plant, *arguments, **keywords)
+
+        return checked
+
+    for name, places in _INPUT_PLACES.items():
+        setattr(kind, name, checking(getattr(kind, name), places))
+    return kind
 
 
 class NoPlant(Plant[Parameters]):

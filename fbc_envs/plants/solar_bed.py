@@ -8,7 +8,7 @@ import numpy as np
 
 from fbc_envs.errors import InputError
 from fbc_envs.plants.parameters import Parameters, parameter
-from fbc_envs.plants.plant import Input, Plant
+from fbc_envs.plants.plant import Input, Plant, finite_inputs
 from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.records import Array, Record, record
 from fbc_envs.runtime.signals import Signal, Signals
@@ -118,6 +118,7 @@ def _step_response(bed: Record, inputs: Array, period: float, temperatures: Arra
         temperatures[step + 1] = temperature
 
 
+@finite_inputs
 class SolarBed(Plant[BedParameters]):
     name = "solar-bed"
     title = "solar-assisted biomass bed with a Stirling engine"

@@ -24,7 +24,7 @@ def branched(
     futures = np.repeat(episodes, 1 if shared else copies)
     stream, numbers = word(f"branch {seed}"), np.arange(len(futures))
     futures["key"] = mix(np.full(len(futures), stream, np.uint64), numbers)  # type: ignore[arg-type]
-    futures["serial"] = (stream >> 2) + numbers
+    futures["serial"] = futures["key"] >> np.uint64(2)  # A sequence would keep step with the parents' strata.
     for place, redraw in enumerate(task.redraws):
         _until_accepted(redraw)(setups, futures, REDRAW_CHANNEL + place)
     branches = np.repeat(futures, copies) if shared else futures

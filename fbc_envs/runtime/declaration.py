@@ -2,15 +2,17 @@
 
 import math
 import numbers
+import warnings
 from collections import Counter
 from typing import Any
 
-from fbc_envs.errors import InputError, whole_number
+from fbc_envs.errors import InputError, InputWarning, whole_number
 from fbc_envs.runtime.kernels import Kernels
 from fbc_envs.runtime.signals import Signals
 
-# Keys of `info` that the environments, Gymnasium or Stable-Baselines3 write themselves.
-_TAKEN = ("cost", "violation", "episode", "final_obs", "final_info", "terminal_observation")
+_OUR_KEYS = ("cost", "violation")
+# The time of a trajectory, and keys of `info` that Gymnasium or Stable-Baselines3 write at an episode's end.
+_SHARED_KEYS = ("time", "episode", "final_obs", "final_info", "terminal_observation")
 
 
 def check_declaration(task: Any) -> None:
@@ -29,6 +31,9 @@ def check_declaration(task: Any) -> None:
         if not (math.isfinite(signal.centre) and math.isfinite(signal.scale) and signal.scale):
             raise InputError(f"the signal {signal.name!r} of {task.id} needs a finite centre and a scale other than 0")
     for name, count in Counter(task.reported.names).items():
-        if count > 1 or name in _TAKEN:
+        if count > 1 or name in _OUR_KEYS:
             why = "twice" if count > 1 else "but info uses that name itself"
             raise InputError(f"{task.id} reports a signal named {name!r}, {why}: rename it")
+        if name in _SHARED_KEYS:
+            text = f"{task.id} reports a signal named {name!r}, a name that trajectories or info use too: rename it"
+            warnings.warn(text, InputWarning, stacklevel=4)

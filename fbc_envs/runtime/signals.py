@@ -17,10 +17,15 @@ class Signal:
     """A physical quantity. An environment shows it as (value - centre) / scale, clipped to ±bound."""
 
     name: str
+    """What `info`, tables and `Signals.index` call it."""
     unit: str
+    """Its physical unit."""
     centre: float = 0.0
+    """The physical value that is shown as 0."""
     scale: float = 1.0
+    """The physical distance that is shown as 1."""
     bound: float = 10.0
+    """The largest size that is shown."""
 
     @classmethod
     def spanning(cls, name: str, unit: str, low: float, high: float) -> Self:
@@ -98,7 +103,10 @@ class Panel:
     """One chart of a trajectory: a reported signal, the reported signal that it should follow, and its limits."""
 
     signal: str
+    """The name of the reported signal that is drawn."""
     target: str | None = None
+    """The name of its reported set point, if it has one."""
     limits: tuple[float, ...] = ()
+    """Physical values that are drawn as level lines."""
     title: str | None = None
     """What to call the signal, if not by its name. It may be a user's text."""

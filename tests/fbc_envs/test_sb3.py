@@ -5,12 +5,13 @@ import pytest
 pytest.importorskip("stable_baselines3")
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import EvalCallback
+from stable_baselines3.common.logger import configure, read_csv
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
 
 import baselines
 import fbc_envs
-from fbc_envs.sb3 import make_vec_env
+from fbc_envs.sb3 import ScoreCallback, make_vec_env
 
 TASK = "fbc_envs:fbc/BoilerServo-v0"
 
@@ -76,3 +77,21 @@ def test_set_options_and_max_episode_steps_take_effect():
     ours.set_options([{"split": "test"}, {}])
     with pytest.raises(ValueError, match="share one task"):
         ours.reset()
+
+
+def test_env_kwargs_reach_the_task():
+    venv = make_vec_env(TASK, 2, env_kwargs={"split": "test", "max_episode_steps": 7})
+    assert (venv.task.split, venv.max_episode_steps) == ("test", 7)
+    with pytest.raises(fbc_envs.InputError, match="split is given both"):
+        make_vec_env(TASK, split="test", env_kwargs={"split": "train"})
+
+
+def test_the_score_callback_logs_the_cost_on_the_episodes_of_the_shipped_curves(tmp_path):
+    venv, callback = VecNormalize(make_vec_env(TASK, 4, steps=20, faults={"delay": 9})), ScoreCallback(every=64)
+    model = PPO("MlpPolicy", venv, n_steps=8, batch_size=32, n_epochs=1, seed=0)
+    model.set_logger(configure(str(tmp_path), ["csv"]))
+    model.learn(96, callback)
+    assert [steps for steps, _ in callback.curve] == [0, 64, 96]
+    assert callback.curve[-1][1] == fbc_envs.evaluate(model, "BoilerServo", "validation", 50, 1).cost.mean()
+    logged = read_csv(str(tmp_path / "progress.csv"))["validation/cost"].dropna()
+    np.testing.assert_allclose(logged, [cost for _, cost in callback.curve])

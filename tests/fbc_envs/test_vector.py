@@ -100,3 +100,27 @@ def test_gymnasiums_wrappers_count_its_episodes(vectorization):
     cost = fbc_envs.evaluate(lambda seen: 0.0, "BoilerServo", "train", episodes=1, seed=7).cost[0]
     assert info["episode"]["l"].tolist() == [900, 900]
     assert info["episode"]["r"][1] == pytest.approx(-cost / 200)
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "hold"])
+def test_the_fast_step_is_the_step_without_info(mode):
+    fast, plain = (fbc_envs.VectorEnv("BoilerServo", 3, mode, steps=4) for _ in range(2))
+    fast.reset(seed=0), plain.reset(seed=0)
+    for step, actions in enumerate(np.random.default_rng(0).uniform(-2, 2, (11, 3, 1))):
+        fast = copy.deepcopy(fast) if step == 2 else fast
+        assert_same(fast.fast_step(actions), plain.step(actions)[:4])
+
+
+def test_several_steps_in_one_call_add_up_their_rewards_and_stop_at_the_end():
+    fast, plain = (fbc_envs.VectorEnv("BoilerServo", 3, "hold", steps=6) for _ in range(2))
+    fast.reset(seed=0), plain.reset(seed=0)
+    for actions in np.random.default_rng(0).uniform(-1, 1, (2, 4, 3, 1)).astype(np.float32):
+        observations, rewards, _, truncated = fast.fast_step(actions)
+        steps = [plain.step(each) for each in actions]
+        assert_same((observations, truncated), (steps[-1][0], steps[-1][3]))
+        np.testing.assert_allclose(rewards, sum(each[1] for each in steps))
+    assert truncated.all()
+    actions[3, 1] = np.nan
+    for bad, message in ((actions, "NaN"), (actions[:, :2], "shape"), (actions[:0], "shape")):
+        with pytest.raises(fbc_envs.InputError, match=message):
+            fast.fast_step(bad)

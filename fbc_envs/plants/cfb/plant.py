@@ -8,7 +8,7 @@ from fbc_envs.plants.cfb.circuit import VOLUMES, rate
 from fbc_envs.plants.cfb.furnace import furnace_fields, ignite, integrate, settle, supply
 from fbc_envs.plants.cfb.gas import read_flue
 from fbc_envs.plants.cfb.parameters import CELLS, COAL_RANGE, DATUM, CfbParameters
-from fbc_envs.plants.plant import Input, Plant
+from fbc_envs.plants.plant import Input, Plant, finite_inputs
 from fbc_envs.runtime.compiling import compiled
 from fbc_envs.runtime.records import Array, Record, record
 from fbc_envs.runtime.signals import Signal, Signals
@@ -27,6 +27,7 @@ def _step_response(furnace: Record, period: float, parts: int, outputs: Array) -
             outputs[row, column] = value
 
 
+@finite_inputs
 class Cfb(Plant[CfbParameters]):
     name = "cfb"
     title = "300 MWth circulating fluidized bed (a reconstruction)"

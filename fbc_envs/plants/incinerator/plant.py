@@ -18,7 +18,7 @@ from fbc_envs.plants.incinerator.furnace import (
     rates,
 )
 from fbc_envs.plants.incinerator.parameters import IncineratorParameters
-from fbc_envs.plants.plant import Input, Plant
+from fbc_envs.plants.plant import Input, Plant, finite_inputs
 from fbc_envs.runtime.compiling import compiled
 from fbc_envs.runtime.records import Array, Record, record
 from fbc_envs.runtime.signals import Signal, Signals
@@ -37,6 +37,7 @@ def _step_response(furnace: Record, state: State, inputs: Inputs, period: float,
             state = advanced(furnace, state, inputs, period / parts)
 
 
+@finite_inputs
 class Incinerator(Plant[IncineratorParameters]):
     name = "incinerator"
     title = "waste-to-energy grate, nonlinear"

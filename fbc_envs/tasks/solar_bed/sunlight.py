@@ -44,6 +44,10 @@ class Sunlight:
     def __iter__(self) -> Iterator[Array]:
         return iter((self.seconds, self.watts))
 
+    def tolist(self) -> list[list[float]]:
+        """The pair as JSON takes it."""
+        return [self.seconds.tolist(), self.watts.tolist()]
+
     def __repr__(self) -> str:
         return f"Sunlight({len(self.seconds)} readings, {self.digest})"
 
