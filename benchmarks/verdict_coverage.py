@@ -12,9 +12,9 @@ import numpy as np
 import fbc_envs
 from leaderboards import compare
 from leaderboards.board import Board
+from leaderboards.report.tables import bare
 from leaderboards.running.methods import shipped
 from leaderboards.scoring.ranking import rank
-from leaderboards.scoring.summary import bare
 
 SETS, SEED = 20, 2
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import plotly.graph_objects as go
 
-from fbc_cli.pages.page import THEME
+from leaderboards.report.page import THEME
 
 
 def screenshot(figure: go.Figure, picture: Path, width: int, height: int) -> None:

@@ -1,5 +1,7 @@
 """Arguments and options that several subcommands share."""
 
+import glob
+import os
 import re
 import warnings
 from collections.abc import Callable, Sequence
@@ -31,8 +33,9 @@ Policies = Annotated[
     list[str] | None,
     typer.Option(
         "--policy",
-        metavar="P",
-        help="Yours too: FILE.py:NAME, an SB3 zip or an RL Zoo folder, which run code; or an actor (.npz).",
+        metavar="[NAME=]P",
+        help="Yours too: FILE.py:NAME, an SB3 zip or an RL Zoo folder, which run code; or an actor (.npz). "
+        "A repeated NAME, or a pattern such as 'runs/*.zip', gives the training seeds of one row.",
     ),
 ]
 Wrapper = Annotated[
@@ -122,7 +125,7 @@ def _announced(task: "Task") -> "Task":
 
 def plant_warning(task: "Task") -> str | None:
     """What the task's plant file says against trusting it."""
-    return getattr(getattr(task, "site", None), "warning", None)
+    return task.warning
 
 
 def chosen_task(name: str, plant: Path | None = None, **options: Any) -> "Task":
@@ -144,7 +147,7 @@ def chosen_tasks(names: Sequence[str] | None, plant: Path | None = None, **optio
     for task_id in task_ids():
         try:
             plain = make_task(task_id)
-            if (plant is None or plain.plant.name == "boiler") and (
+            if (plant is None or plain.takes_plant_file) and (
                 "irradiance" not in keywords or "irradiance" in plain.keywords
             ):
                 tasks.append(_announced(make_task(task_id, **keywords)))
@@ -153,6 +156,44 @@ def chosen_tasks(names: Sequence[str] | None, plant: Path | None = None, **optio
     if not tasks:
         raise refusals[0] if refusals else InputError("no task takes both --plant and --irradiance")
     return tasks
+
+
+def policy_rows(texts: Sequence[str] | None) -> list[str | tuple[str, list[str]]]:
+    """Each `--policy` as a spec, or as a row's name with the specs of its seeds. A file that exists is never split."""
+    from fbc_envs.errors import InputError
+
+    plain, named = [], dict[str, list[str]]()
+    for text in texts or ():
+        name, equals, spec = text.partition("=")
+        if not equals or _names_a_file(text) or _matches(text):
+            name, spec = "", text
+        elif not (name.strip() and spec):
+            raise InputError(f"--policy takes NAME=SPEC with both parts, or a SPEC alone, not {text!r}")
+        is_pattern = not _names_a_file(spec) and bool(re.search(r"[*?[]", spec))
+        if not (specs := _matches(spec) if is_pattern else [spec]):
+            raise InputError(f"no file matches --policy {spec}")
+        if not (name or is_pattern):
+            plain.append(spec)
+            continue
+        seeds = named.setdefault(name.strip() or spec, [])
+        if twice := set(seeds) & set(specs):
+            raise InputError(f"--policy gives {min(twice)} twice in one row, and each seed counts once")
+        seeds += specs
+    return [*plain, *named.items()]
+
+
+def _file_and_object(spec: str) -> tuple[str, str]:
+    file, colon, name = spec.rpartition(".py:")
+    return (f"{file}.py", f":{name}") if colon else (spec, "")
+
+
+def _names_a_file(spec: str) -> bool:
+    return os.path.lexists(_file_and_object(spec)[0])
+
+
+def _matches(pattern: str) -> list[str]:
+    files, name = _file_and_object(pattern)
+    return [path + name for path in sorted(glob.glob(files))]  # noqa: PTH207, since Path.glob takes no absolute pattern
 
 
 def assignments(option: str, texts: Sequence[str] | None) -> dict[str, float]:

@@ -117,6 +117,12 @@ def progress(description: str) -> Iterator[Callable[[int, int], None]]:
         yield lambda done, total: bar.update(job, completed=done, total=total)
 
 
+def clear_progress() -> None:
+    """Have the progress bar give up its line, before results are printed while it runs."""
+    if sys.stderr.isatty():
+        print("\r\033[K", end="", file=sys.stderr, flush=True)
+
+
 @contextlib.contextmanager
 def results_only() -> Iterator[None]:
     """Send whatever a user's controller or a library prints to standard error, so that `--json` stays clean.

@@ -2,9 +2,7 @@
 
 import contextlib
 import os
-import shutil
 import sys
-import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -21,43 +19,49 @@ from fbc_cli.options import (
     Normalization,
     PlantFile,
     Policies,
+    Randomize,
     Scenario,
     Seed,
     Tasks,
     Wrapper,
     chosen_tasks,
+    policy_rows,
 )
-from fbc_cli.output import print_json, print_table, progress, results_only, warn
+from fbc_cli.output import clear_progress, print_json, print_table, print_text, progress, results_only, warn
 
 if TYPE_CHECKING:
-    from leaderboards.running.run import Contest
-    from leaderboards.running.selection import Entry
+    from leaderboards.running.run import Plan, TaskRun
+    from leaderboards.running.selection import Selection
     from leaderboards.scoring.ranking import Ranking
 
-DEFAULT_EPISODES = 50
 DEFAULT_JOBS = 2  # Each process needs about 250 MB.
-FULL_TABLE_WIDTH = 170
 
 
 def command(
     tasks: Tasks = None,
     controller: Controllers = None,
     policy: Policies = None,
+    published: Annotated[
+        bool, typer.Option("--published", help="Take the shipped rows from the leaderboard, and run only yours.")
+    ] = False,
     normalization: Normalization = None,
     wrapper: Wrapper = None,
     split: Annotated[
         str | None, typer.Option(metavar="S", help="train, validation, test (the default) or shift.")
     ] = None,
     episodes: Annotated[
-        int | None, typer.Option(min=1, max=100_000, metavar="N", help=f"Per task; {DEFAULT_EPISODES} by default.")
+        int | None,
+        typer.Option(min=1, max=100_000, metavar="N", help="Per task; 50 by default, and with --published all it has."),
     ] = None,
     seed: Seed = 0,
     plant: PlantFile = None,
     scenario: Scenario = None,
     cost: Cost = None,
     faults: Faults = None,
+    randomize: Randomize = None,
     irradiance: Irradiance = None,
     irradiance_column: IrradianceColumn = None,
+    details: Annotated[bool, typer.Option("--details", help="Print every figure of each row.")] = False,
     check: Annotated[bool, typer.Option("--check", help="Verify the committed leaderboard instead.")] = False,
     jobs: Annotated[
         int | None,
@@ -68,117 +72,110 @@ def command(
     ] = None,
     json: Json = False,
 ) -> None:
-    """Run the controllers now beside the reference, rank them, and write the records and an HTML report.
+    """Rank controllers, shipped and your own, and write the records, a LaTeX table and an HTML report.
 
-    Example: fbc bench BoilerServo --controller pid --controller ppo --episodes 100
+    Example: fbc bench BoilerServo --published --policy mine=agent.py:policy
     """
     if jobs is None:
-        jobs = 1 if tasks or controller or policy or plant else min(os.cpu_count() or 1, DEFAULT_JOBS)
+        jobs = 1 if tasks or controller or policy or plant or published else min(os.cpu_count() or 1, DEFAULT_JOBS)
     changes: dict[str, Any] = {"plant": plant, "scenario": scenario, "cost": cost, "faults": faults}
-    changes |= {"irradiance": irradiance, "irradiance_column": irradiance_column}
+    changes |= {"randomize": randomize, "irradiance": irradiance, "irradiance_column": irradiance_column}
     if check:
         idle = {"policy": policy, "normalization": normalization, "wrapper": wrapper, "seed": seed, **changes}
+        idle |= {"published": published, "details": details}
         for name in filter(idle.get, idle):
-            option = name.removesuffix("s").replace("_", "-")
+            option = name.replace("faults", "fault").replace("_", "-")
             warn(f"--{option} has no effect with --check, which runs the leaderboard's own records again")
         _check(tasks, controller or [], split, episodes, out, jobs, json)
         return
-    from fbc_cli.pages.report import write_report
-    from leaderboards.running.selection import entries
+    from fbc_envs.files import write_file
+    from leaderboards import Benchmark
+    from leaderboards.board import published_board
+    from leaderboards.running.keeping import require_writable
+    from leaderboards.running.run import Plan
+    from leaderboards.running.selection import select
 
     chosen, out = chosen_tasks(tasks, split=split or "test", **changes), out or DEFAULT_OUT
-    episodes = episodes or DEFAULT_EPISODES
     try:
         with results_only():
-            field = entries(chosen, controller or [], policy or [], normalization or [], wrapper)
+            selections = select(chosen, controller or [], policy_rows(policy), normalization or [], wrapper)
     except KeyboardInterrupt:
         warn(f"interrupted while loading {', '.join([*(controller or []), *(policy or [])]) or 'the controllers'}")
         raise
-    contests, rankings = _run(field, episodes, seed, jobs, out, quiet=json)
-    report = write_report(out / "report.html", contests, rankings)
+    if published and not any(published_board(each.task).records for each in selections):
+        warn("--published has no effect: a changed task or one of your own has no published records, so all rows run")
+    require_writable(out)
+    runs = _run(selections, Plan(episodes, seed, published, out), jobs, None if json else details)
+    benchmark = Benchmark(runs)
+    with results_only():
+        files = {"report": benchmark.report(out / "report.html")}
+    files["table"] = write_file(out / "table.tex", benchmark.to_latex())
     if json:
-        print_json(
-            {
-                "results": [vars(row) for ranking in rankings for row in ranking.rows],
-                "verdicts": [vars(ranking.verdict) for ranking in rankings if ranking.verdict],
-                "episodes": episodes,
-                "optima": {each.task.id: each.yardstick.cost for each in rankings if each.yardstick},
-                "failures": [
-                    {"task": contest.task.id, "controller": name, "error": why}
-                    for contest in contests
-                    for name, why in contest.failures.items()
-                ],
-                "report": report,
-            }
-        )
+        print_json(benchmark.to_dict() | files)
     else:
-        _print_verdicts(rankings, report)
+        _print_summary([run.ranking for run in runs], details)
+        print(f"Report: {files['report']}")
 
 
-def _run(
-    field: "list[Entry]", episodes: int, seed: int, jobs: int, out: Path, quiet: bool
-) -> "tuple[list[Contest], list[Ranking]]":
-    """Each task's contest and ranking, in the order of `field`. A task is printed as soon as it is ready."""
-    from leaderboards.board import Board
-    from leaderboards.running.run import Interrupted, run_contests
-    from leaderboards.scoring.ranking import rank
+def _run(selections: "list[Selection]", plan: "Plan", jobs: int, details: bool | None) -> "list[TaskRun]":
+    """Each task's run, in the order given. A task is printed as soon as it is ready, unless `details` is None."""
+    from leaderboards.running.run import Interrupted, run_tasks
 
     ready, screen = {}, sys.stdout
 
-    def tell(contest: "Contest") -> None:
-        task = contest.task
-        if contest.earlier:
-            warn(f"{task.id}: the records of an unlike run were moved to {contest.earlier}")
-        for name, why in contest.failures.items():
-            warn(f"{task.id}: {name} failed {why}")
-        if any(record.controller == task.reference for record in contest.records):
-            ranking = rank(task, contest.records, Board.read(task.id) if task.standard else None)
-            ready[task.id] = contest, ranking
-            if not quiet:
-                with contextlib.redirect_stdout(screen):
-                    _print_task(ranking)
+    def tell(run: "TaskRun") -> None:
+        ready[run.task.id] = run
+        for name, why in run.failures.items():
+            warn(f"{run.task.id}: {name} failed {why}")
+        if details is not None and any(record.controller == run.task.reference for record in run.records):
+            with contextlib.redirect_stdout(screen):
+                _print_task(run.ranking, details)
 
     try:
         with results_only(), progress("benchmark") as advance:
-            for contest in run_contests(field, episodes, seed, jobs, out, advance):
-                tell(contest)
+            for run in run_tasks(selections, plan, jobs, advance):
+                tell(run)
     except Interrupted as interrupt:
-        for contest in interrupt.contests:
-            tell(contest)
-            warn(f"interrupted while {contest.running} ran on {contest.task.id}")
-        warn(f"the records of the finished rows are in {out / 'results'}")
+        for run in interrupt.runs:
+            tell(run)
+            warn(f"interrupted while {run.running} ran on {run.task.id}")
+        warn(f"the records of the finished rows are under {plan.out}")
         raise
-    return [ready[entry.task.id][0] for entry in field], [ready[entry.task.id][1] for entry in field]
+    return [ready[selection.task.id] for selection in selections]
 
 
-def _width() -> int:
-    return shutil.get_terminal_size().columns if sys.stdout.isatty() else FULL_TABLE_WIDTH
+def _print_task(ranking: "Ranking", details: bool) -> None:
+    from leaderboards.report import sentences, tables
 
-
-def _print_text(text: str) -> None:
-    print(textwrap.fill(text, _width(), break_on_hyphens=False), flush=True)
-
-
-def _print_task(ranking: "Ranking") -> None:
-    from leaderboards.scoring import summary
-
-    if sys.stderr.isatty():
-        print("\r\033[K", end="", file=sys.stderr, flush=True)  # The progress bar gives up its line.
-    _print_text(f"{ranking.task.id}: {summary.caption(ranking)}")
-    print_table(**vars(summary.task_table(ranking, brief=_width() < FULL_TABLE_WIDTH)))
-    _print_text(summary.outcome(ranking))
+    clear_progress()
+    print_text(f"{ranking.task.id}: {sentences.caption(ranking)}")
+    for table in [tables.ranking_table(ranking), *(tables.details_tables(ranking) if details else [])]:
+        print()
+        print_table(**vars(table))
+    print()
+    print_text(f"{sentences.outcome(ranking)} {sentences.details(ranking) if details else ''}")
     print(flush=True)
 
 
-def _print_verdicts(rankings: "list[Ranking]", report: Path) -> None:
-    from leaderboards.scoring import summary
+def _print_summary(rankings: "list[Ranking]", details: bool) -> None:
+    """The legend, then the verdict on learning, and last the suite score."""
+    from leaderboards.report import sentences, tables
+    from leaderboards.scoring import suite
 
-    _print_text(summary.LEGEND)
-    print(f"Report: {report}")
-    if verdicts := summary.verdict_table(rankings, summary.BRIEF_VERDICT if _width() < 130 else ()):
-        print()
-        _print_text(summary.VERDICT_LEGEND)
-        print_table(**vars(verdicts))
+    def part(*blocks: Any) -> None:
+        for block in filter(None, blocks):
+            print_text(block) if isinstance(block, str) else print_table(**vars(block))
+            print()
+
+    part(tables.LEGEND, tables.DETAILS_LEGEND if details else "--details prints the other figures.")
+    if len(rankings) < 2:
+        return
+    if verdicts := tables.verdict_table(rankings, () if details else tables.BRIEF_VERDICT):
+        legend = tables.VERDICT_LEGEND if details else "Cost: the learner's over the classical controller's."
+        part(verdicts, " ".join([legend, *(sentences.tally(rankings, each) for each in sentences.HEADINGS)]))
+    for heading, group in sentences.suite_parts(rankings):
+        part(heading, tables.suite_table(suite.aggregates(group)), *sentences.coverage(group))
+    part(tables.SUITE_LEGEND if sentences.suite_parts(rankings) else "", *sentences.own_tallies(rankings))
 
 
 def _check(

@@ -12,11 +12,11 @@ from fbc_envs.errors import InputError, nearest
 from fbc_envs.registry import make_task
 from leaderboards.board import Board
 from leaderboards.campaign.measuring import STRESS, Measurement, measurements
+from leaderboards.report.markdown import task_text
 from leaderboards.robustness.front import Front, measured_front
 from leaderboards.robustness.stress import Stress
 from leaderboards.scoring.ranking import rank
 from leaderboards.scoring.records import COMMITTED, ResultRecord
-from leaderboards.scoring.summary import task_text
 from tuning.workers import run_jobs
 
 TOLERANCE = 1e-4

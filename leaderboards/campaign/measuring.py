@@ -4,13 +4,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from baselines.registry import controllers
+from baselines.anchors import BEST_CLASSICAL, anchor
+from baselines.registry import controllers, shipped_settings
 from fbc_envs.registry import make_task
 from leaderboards.board import SPLITS, YARDSTICK, published_episodes, stress_folder
 from leaderboards.bounds.catalogue import YARDSTICKS
 from leaderboards.robustness.stress import EPISODES, Stress, faulty_tasks, run_stress, stress_path
+from leaderboards.running.measure import bound_record, measured_offsets, run_method
 from leaderboards.running.methods import shipped
-from leaderboards.running.run import measured_offsets, run_contender, yardstick_record
 from leaderboards.scoring.records import ResultRecord, record_path
 
 STRESS = "stress"
@@ -19,6 +20,8 @@ YARDSTICK_EPISODES = 200
 
 
 class Measurement(NamedTuple):
+    """One row on one split of a task."""
+
     task: str
     controller: str
     split: str
@@ -28,6 +31,7 @@ class Measurement(NamedTuple):
         return " ".join(self)
 
     def path(self, results: Path) -> Path:
+        """Its file, for a folder of results."""
         if self.split == STRESS:
             return stress_path(stress_folder(results), self.task, self.controller)
         return record_path(results, *self)
@@ -44,15 +48,20 @@ class Measurement(NamedTuple):
         task = make_task(self.task, split="test" if self.split == STRESS else self.split)
         if self.controller == YARDSTICK:
             mark = YARDSTICKS[self.task]
-            return yardstick_record(task, seed, mark.cost(task, seed, episodes), kind=mark.kind, label=mark.label)
-        contender = shipped(self.controller, task, root)
+            return bound_record(task, seed, mark.cost(task, seed, episodes), kind=mark.kind, label=mark.label)
+        method = shipped(self.controller, task, root)
         if self.split == STRESS:
-            return run_stress(contender, task, faulty_tasks(task), episodes, seed)
-        ((record, _),) = run_contender(contender, [task], episodes, seed)
-        return replace(record, offset=measured_offsets(contender, task)) if self.split == "test" else record
+            return run_stress(method, task, faulty_tasks(task), episodes, seed)
+        ((record, _),) = run_method(method, [task], episodes, seed)
+        return replace(record, offset=measured_offsets(method, task)) if self.split == "test" else record
 
 
 def measurements(task_id: str, root: Path) -> list[Measurement]:
-    """All that a task's leaderboard holds."""
-    rows = [Measurement(task_id, name, split) for split in (*SPLITS, STRESS) for name in controllers(task_id, root)]
+    """All that a task's leaderboard holds. The anchor has a row of its own once its controller is tuned anew."""
+    task = make_task(task_id)
+    names, frozen = controllers(task, root), anchor(task)
+    tuned = shipped_settings(frozen.controller, task, root) if frozen and frozen.controller in names else None
+    if frozen and tuned and not tuned.settings.items() <= frozen.settings.items():
+        names = [*names, BEST_CLASSICAL]
+    rows = [Measurement(task_id, name, split) for split in (*SPLITS, STRESS) for name in names]
     return rows + [Measurement(task_id, YARDSTICK, "test")] * (task_id in YARDSTICKS)

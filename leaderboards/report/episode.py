@@ -10,9 +10,8 @@ from fbc_envs.runtime.signals import Panel
 from fbc_envs.task import Task
 from leaderboards.report.page import Chart, label
 from leaderboards.report.styles import GUIDE, Styles
+from leaderboards.running.measure import Trajectory
 
-Trajectory = dict[str, Array]
-"""An episode's reported signals by name, each over time."""
 _GAP = 0.12
 """The share of a panel's height that parts it from the next."""
 

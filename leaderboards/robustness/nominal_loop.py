@@ -6,16 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fbc_envs.policies.evaluation import Result, evaluate
+from fbc_envs.policies.evaluation import Result, evaluate, evaluate_all
 from fbc_envs.runtime.batch import Flags
 from fbc_envs.runtime.records import Array
-from fbc_envs.tasks.loop import LoopTask
-from leaderboards.running.batched import evaluate_abreast
+from fbc_envs.tasks.loop_quiet import SingleLoop
 
 HELD_STEPS, HELD_SETPOINTS = 900, 5
 RINGING_STEPS = 2400
 MOST_GAIN, MOST_PERIODS = 100.0, 300
 """The search for the margins ends here."""
+SERVICE_MARGIN = 2.0
+"""The gain margin that a deployable controller has at least."""
 SCAN = 32
 SUSTAINED = 0.9
 """A loop is at its limit if it keeps this share of its swinging from the second third of a run to the last."""
@@ -32,26 +33,32 @@ class Margins(NamedTuple):
     """The extra dead time, in seconds, at which it does."""
 
 
-def offsets(policies: Sequence[Any], task: LoopTask) -> list[float]:
+def offsets(policies: Sequence[Any], task: SingleLoop) -> list[float]:
     """Each one's mean absolute error in the last quarter of runs that step to a set point in the range, and hold it."""
     setpoints = np.unique(np.linspace(*task.setpoints, HELD_SETPOINTS))
     held = task.quiet(kick=0.0, step=setpoints - task.resting_setpoint, steps=HELD_STEPS)
-    return list(map(_offset, evaluate_abreast(policies, [held], len(setpoints), record=len(setpoints))[0]))
+    return [_offset(run, task) for run in evaluate_all(policies, [held], len(setpoints), record=len(setpoints))[0]]
 
 
-def _offset(run: Result) -> float:
-    error = np.abs(run.trajectories["bed_temperature"] - run.trajectories["setpoint"])
+def _offset(run: Result, task: SingleLoop) -> float:
+    output, setpoint, _ = task.loop_signals
+    error = np.abs(run.trajectories[output] - run.trajectories[setpoint])
     at_trip = error[run.steps, np.arange(len(run.steps))]
     return float(np.where(run.trips, at_trip, error[-HELD_STEPS // 4 :].mean(axis=0)).mean())
 
 
-def margins(policy: Any, task: LoopTask) -> Margins:
+def margins(policy: Any, task: SingleLoop) -> Margins:
     """Kick the loop slightly, at ever higher gains and at ever longer dead times, and see where it stops settling."""
     gain = _first_limit(
         lambda gains: _unsettled(policy, task, gain=gains), 1.0, np.geomspace(1.05, MOST_GAIN, SCAN - 1)
     )
     delays = task.period * np.geomspace(0.1, MOST_PERIODS, SCAN - 1)
     return Margins(gain, _first_limit(lambda delays: _unsettled(policy, task, delay=delays), 0.0, delays))
+
+
+def keeps_margin(policy: Any, task: SingleLoop) -> bool:
+    """Whether the gain margin is `SERVICE_MARGIN` or more, which takes a fraction of the work of `margins`."""
+    return not _unsettled(policy, task, gain=np.geomspace(1, SERVICE_MARGIN, 6)).any()
 
 
 def _first_limit(unsettled: Callable[[Array], Flags], nominal: float, beyond: Array) -> float:
@@ -66,17 +73,17 @@ def _first_limit(unsettled: Callable[[Array], Flags], nominal: float, beyond: Ar
     return float(f"{fine[first : first + 2].mean():.4g}")
 
 
-def _unsettled(policy: Any, task: LoopTask, **cases: Array) -> Flags:
-    """For each case, whether the loop trips, ends with the feeder at a stop, or goes on swinging."""
+def _unsettled(policy: Any, task: SingleLoop, **cases: Array) -> Flags:
+    """For each case, whether the loop trips, ends with the actuator at a stop, or goes on swinging."""
     (count,) = {len(each) for each in cases.values()}
     run = evaluate(policy, task.quiet(steps=RINGING_STEPS, **cases), episodes=count, record=count)
-    feeder = task.actions["fuel"]
-    position = (run.trajectories["fuel"][1:] - feeder.centre) / (2 * feeder.scale)
+    actuator = task.actions[task.loop_signals[2]]
+    position = (run.trajectories[actuator.name][1:] - actuator.centre) / (2 * actuator.scale)
     _, earlier, later = np.split(position, 3)
     lasting = _swinging(later) > np.maximum(SUSTAINED * _swinging(earlier), ROUNDING)
     return run.trips | lasting | (np.abs(later).max(axis=0) > 0.5 - ROUNDING)
 
 
 def _swinging(position: Array) -> Array:
-    """The movement per step, less what merely took the feeder from one place to another."""
+    """The movement per step, less what merely took the actuator from one place to another."""
     return np.abs(np.diff(position, axis=0)).mean(axis=0) - np.abs(position[-1] - position[0]) / (len(position) - 1)

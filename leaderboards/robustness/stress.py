@@ -1,7 +1,7 @@
-"""What each fault costs a contender, and on a single loop how far it is from swinging."""
+"""What each fault costs a method, and on a single loop how far it is from oscillating."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,14 +10,12 @@ import numpy as np
 
 from fbc_envs.errors import InputError
 from fbc_envs.files import PathLike, read_json, write_json
-from fbc_envs.policies.evaluation import fingerprint
+from fbc_envs.policies.evaluation import evaluate_all, fingerprint
 from fbc_envs.registry import make_task, short_name
 from fbc_envs.task import Task
-from fbc_envs.tasks.loop import LoopTask
+from fbc_envs.tasks.loop_quiet import SingleLoop
 from leaderboards.robustness.nominal_loop import margins
-from leaderboards.running.batched import evaluate_abreast
-from leaderboards.running.methods import Contender
-from leaderboards.running.selection import Entry
+from leaderboards.running.methods import Method
 from leaderboards.scoring.records import file_name
 
 VERSION = 1
@@ -34,11 +32,15 @@ ORDINARY = {
     "dropout": 0.2,
 }
 """Assumed sizes of the faults, such as a plant runs with for months."""
+_UNITS = {"stroke_time": "s", "delay": "periods", "dropout": "per step", "bias": "σ", "drift": "σ"}
+_UNITS |= {"stiction": "of range", "backlash": "of range", "actuator_gain": "times", "noise": "times"}
+Size = float | Sequence[float]
+"""A fault's size, or the range from which each episode draws it."""
 
 
 @dataclass(frozen=True)
 class Stress:
-    """One contender on one task. The fields are the keys of `fbc stress --json`."""
+    """One method on one task. The fields are the keys of `fbc stress --json`."""
 
     task: str
     controller: str
@@ -49,7 +51,7 @@ class Stress:
     comparable: bool
     cost: float
     """The mean cost without a fault."""
-    sizes: dict[str, float]
+    sizes: dict[str, Size]
     faults: dict[str, float]
     """The mean cost under each fault, over `cost`."""
     trips: dict[str, int]
@@ -64,10 +66,12 @@ class Stress:
         return max(self.faults.items(), key=lambda entry: entry[1], default=None)
 
     def write(self, folder: PathLike) -> Path:
+        """Write it as `TASK/METHOD.json` under `folder`, and give that path."""
         return write_json(stress_path(folder, self.task, self.controller), "stress", VERSION, vars(self))
 
     @classmethod
     def read(cls, path: PathLike) -> "Stress":
+        """The stress test in a file."""
         document = read_json(path, "stress", VERSION)
         try:
             return cls(**{name: document[name] for name in cls.__dataclass_fields__})
@@ -75,62 +79,47 @@ class Stress:
             raise InputError(f"{path} lacks the key {error}") from None
 
 
+def sized(fault: str, size: Size) -> str:
+    """A fault's size with its unit, in a few characters."""
+    return f"{' to '.join(f'{end:g}' for end in np.atleast_1d(size))} {_UNITS[fault]}"
+
+
 def stress_path(folder: PathLike, task_id: str, controller: str) -> Path:
+    """Where a stress test lies under a folder of them."""
     return Path(folder, short_name(task_id), f"{file_name(controller)}.json")
 
 
-def faulty_tasks(task: Task, sizes: Mapping[str, float] | None = None) -> dict[str, Task]:
+def faulty_tasks(task: Task, sizes: Mapping[str, Size] | None = None) -> dict[str, Task]:
     """The task under each fault that applies to it, at its ordinary size unless `sizes` has another."""
     chosen = {**{name: ORDINARY[name] for name in task.applicable_faults}, **(sizes or {})}
     return {name: make_task(task, faults={name: size}) for name, size in chosen.items()}
 
 
-def run_stress(contender: Contender, task: Task, faulty: Mapping[str, Task], episodes: int, seed: int) -> Stress:
-    """The contender is made for the sound task, so it is told of no fault, and meets the same episodes under each."""
-    tasks = [task, *faulty.values()]
-    if contender.kind == "user":  # It is made anew for each.
-        runs = [evaluate_abreast(contender.policies(), [each], episodes, seed)[0] for each in tasks]
-    else:
-        runs = evaluate_abreast(contender.policies(), tasks, episodes, seed)
+def run_stress(method: Method, task: Task, faulty: Mapping[str, Task], episodes: int, seed: int) -> Stress:
+    """The method is made for the sound task, so it is told of no fault, and meets the same episodes under each."""
+    runs = evaluate_all(method.policies(), [task, *faulty.values()], episodes, seed)
     (sound, _), *others = (
         (float(np.mean([each.cost for each in run])), int(np.sum([each.trips for each in run]))) for run in runs
     )
     under = dict(zip(faulty, others, strict=True))
     if not sound > 0:
-        raise InputError(f"{contender.name} costs {sound:g} on {task.id} without a fault, so no ratio can be taken")
-    found = [margins(policy, task) for policy in contender.policies()] if isinstance(task, LoopTask) else []
+        raise InputError(f"{method.name} costs {sound:g} on {task.id} without a fault, so no ratio can be taken")
+    found = [margins(policy, task) for policy in method.policies()] if isinstance(task, SingleLoop) else []
     return Stress(
         task=task.id,
-        controller=contender.name,
+        controller=method.name,
         split=task.split,
         seed=seed,
         episodes=episodes,
         fingerprint=fingerprint(task),
         comparable=task.standard,
         cost=float(f"{sound:.9g}"),
-        sizes={name: each.faults[name] for name, each in faulty.items()},
+        sizes={name: np.asarray(each.faults[name]).tolist() for name, each in faulty.items()},
         faults={name: float(f"{cost / sound:.6g}") for name, (cost, _) in under.items()},
         trips={name: trips for name, (_, trips) in under.items()},
         gain_margin=_least([each.gain for each in found]),
         delay_margin=_least([each.delay for each in found]),
     )
-
-
-def stress_entry(
-    entry: Entry, sizes: Mapping[str, float], episodes: int, seed: int
-) -> tuple[list[Stress], dict[str, str]]:
-    """The stress test of each of a task's contenders, and why any of the user's failed."""
-    results, failures, faulty = [], {}, faulty_tasks(entry.task, sizes)
-    for contender in entry.contenders():
-        try:
-            results.append(run_stress(contender, entry.task, faulty, episodes, seed))
-        except (Exception, SystemExit) as error:
-            if contender.kind != "user":
-                raise
-            failures[contender.name] = f"{type(error).__name__}: {error}"
-        except KeyboardInterrupt:
-            raise KeyboardInterrupt(f"{contender.name} ran on {entry.task.id}") from None
-    return results, failures
 
 
 def _least(values: list[Any]) -> float | None:

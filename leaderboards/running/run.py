@@ -1,213 +1,198 @@
-"""Run contenders on a task, and keep what each did."""
+"""Run the selected methods on each task, and keep what each did."""
 
-import contextlib
 import functools
 import json
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
+from baselines.anchors import BEST_CLASSICAL, anchor
+from fbc_envs.errors import InputWarning
 from fbc_envs.files import write_file
-from fbc_envs.policies.evaluation import Result, fingerprint
-from fbc_envs.registry import make_task, short_name
-from fbc_envs.runtime.records import Array
+from fbc_envs.registry import make_task
 from fbc_envs.task import Task
-from fbc_envs.tasks.loop import LoopTask
-from leaderboards.board import YARDSTICK
+from leaderboards.board import published_board
 from leaderboards.bounds.catalogue import YARDSTICKS
-from leaderboards.robustness.nominal_loop import offsets
-from leaderboards.running.batched import evaluate_abreast
-from leaderboards.running.methods import Contender
-from leaderboards.running.selection import Entry, by_plant
-from leaderboards.scoring.records import COMMITTED, ResultRecord, archive, file_name, holds_unlike, record_path
+from leaderboards.running.keeping import keep_records
+from leaderboards.running.measure import Trajectory, bound_record, run_method, with_bench_tests
+from leaderboards.running.methods import Method, shipped
+from leaderboards.running.published import published_count, published_rows, why_unpublished
+from leaderboards.running.selection import Selection, by_plant, is_shipped
+from leaderboards.scoring.ranking import Ranking, is_anchor, rank
+from leaderboards.scoring.records import ResultRecord, file_name, record_path
 from tuning.workers import run_jobs
 
-Trajectory = dict[str, Array]
+LIVE_EPISODES = 50
+run_contender = run_method
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How a benchmark runs."""
+
+    episodes: int | None = None
+    """Per task. By default all that are published where the published rows are used, and else `LIVE_EPISODES`."""
+    seed: int = 0
+    published: bool = False
+    """Whether shipped rows come from the leaderboard's records where those hold the episodes."""
+    out: Path | None = None
+    """The folder to which each row's records go as soon as they exist."""
 
 
 @dataclass
-class Contest:
-    """The records of one task, on one split and perhaps on others too."""
+class TaskRun:
+    """The records of one task, on its own split and perhaps on others too."""
 
     task: Task
     records: list[ResultRecord] = field(default_factory=list)
+    anchor: ResultRecord | None = None
+    """The anchor's record, where it was not among the selected rows."""
     trajectories: dict[str, Trajectory] = field(default_factory=dict)
-    """Each controller's first episode; of a learned one, by its first seed."""
+    """The first episode of each method that ran."""
     failures: dict[str, str] = field(default_factory=dict)
-    earlier: Path | None = None
-    """Where the records of an unlike run went."""
+    """Why each of the user's methods failed, if it did."""
     running: str | None = None
-    """The contender at work, until the contest is complete."""
+    """The method that was at work when the run was interrupted."""
+
+    @functools.cached_property
+    def ranking(self) -> Ranking:
+        """The ranking of the records."""
+        return rank(self.task, self.records, published_board(self.task), self.anchor)
+
+    def first_episodes(self) -> dict[str, Trajectory]:
+        """`trajectories`, and the anchor's first episode if its row is a published one, which holds none."""
+        anchor = self.ranking.anchor
+        if anchor.controller in self.trajectories or anchor.controller not in self.ranking.records:
+            return self.trajectories
+        ((_, episode),) = run_method(shipped(anchor.controller, self.task), [self.task], 1, anchor.seed)
+        return {**self.trajectories, anchor.controller: episode}
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C, with the contests that it cut short."""
+    """Ctrl-C, with the runs that it cut short."""
 
-    def __init__(self, contests: list[Contest]) -> None:
-        self.contests = contests
-
-
-def _digits(values: Array | Sequence[float]) -> list[float]:
-    return [float(f"{value:.9g}") for value in values]
+    def __init__(self, runs: list[TaskRun]) -> None:
+        self.runs = runs
 
 
-def _origin(task: Task, seed: int) -> dict[str, Any]:
-    arguments = {name: value for name, value in task.arguments.items() if value is not None and name != "split"}
-    return {
-        "task": task.id,
-        "split": task.split,
-        "seed": seed,
-        "fingerprint": fingerprint(task),
-        "comparable": task.standard,
-        "arguments": json.loads(json.dumps(arguments, default=str)),
-    }
+def _episodes(task: Task, plan: Plan) -> tuple[dict[Task, int], bool]:
+    """The episodes for the task and for its `shift` split, and whether shipped rows are to be the published ones."""
+    reuse = plan.published and bool(published_board(task).records)
+    if reuse and (reason := why_unpublished(task, plan.episodes or 1, plan.seed)):
+        text = f"{task.id}: the shipped rows run now, and are not the published records, since {reason}"
+        warnings.warn(text, InputWarning, stacklevel=1)
+        reuse = False
+    counts = {task: plan.episodes or (published_count(task) if reuse else LIVE_EPISODES)}
+    if not task.scenario and task.split != "shift":
+        shift = make_task(task, split="shift")
+        counts[shift] = min(counts[task], published_count(shift)) if reuse else counts[task]
+    return counts, reuse
 
 
-def run_contender(
-    contender: Contender, tasks: Sequence[Task], episodes: int, seed: int
-) -> list[tuple[ResultRecord, Trajectory]]:
-    """For each split of a task, a contender's record, without an offset, and its first episode."""
-    found = evaluate_abreast(contender.policies(), tasks, episodes, seed, record=1)
-    return [_recorded(contender, task, results) for task, results in zip(tasks, found, strict=True)]
+def _run_row(method: Method, counts: dict[Task, int], seed: int, run: TaskRun) -> list[ResultRecord]:
+    """A method's record on each split. A user's that fails is noted, and keeps the splits that it has finished."""
+    together = method.kind != "user" and len(set(counts.values())) == 1
+    records: list[ResultRecord] = []
+    for splits in [list(counts)] if together else [[split] for split in counts]:
+        try:
+            for record, trajectory in run_method(method, splits, counts[splits[0]], seed):
+                records.append(record if records else with_bench_tests(record, method, run.task))
+                run.trajectories.setdefault(method.name, trajectory)
+        except (Exception, SystemExit) as error:
+            if method.kind != "user" or method.name == run.task.reference:
+                raise
+            run.failures[method.name] = f"on {splits[0].split}: {type(error).__name__}: {error}"
+            break
+    return records
 
 
-def _recorded(contender: Contender, task: Task, results: Sequence[Result]) -> tuple[ResultRecord, Trajectory]:
-    record = ResultRecord(
-        controller=contender.name,
-        kind=contender.kind,
-        cost=[_digits(result.cost) for result in results],
-        travel=_digits([result.travel.mean() for result in results]),
-        violations=_digits([result.violations.mean() for result in results]),
-        trips=[int(result.trips.sum()) for result in results],
-        decision_seconds=float(f"{np.median([result.decision_seconds for result in results]):.2g}"),
-        steps_spent=contender.steps_spent,
-        settings=contender.settings,
-        training_seeds=contender.training_seeds,
-        curves=contender.curves,
-        reversals=_finite([result.reversals.mean() for result in results]),
-        **_origin(task, results[0].seed),
-    )
-    return record, {name: values.ravel() for name, values in results[0].trajectories.items()}
+def _anchor_record(task: Task, episodes: int, seed: int) -> ResultRecord:
+    known = (each for each in published_rows(task, episodes, seed).values() if is_anchor(each, task))
+    return next(known, None) or run_method(shipped(BEST_CLASSICAL, task), [task], episodes, seed)[0][0]
 
 
-def _finite(values: Sequence[float]) -> list[float] | None:
-    return _digits(values) if np.isfinite(values).all() else None
+def run_task(
+    selection: Selection, plan: Plan, notes: Path | None = None, on_rows: Callable[[int], None] | None = None
+) -> TaskRun:
+    """Run one task's methods. A user's that fails is named in `failures`, and the others go on.
 
-
-def measured_offsets(contender: Contender, task: Task) -> list[float] | None:
-    """A user's policy that is tied to its own episodes keeps its row, without an offset."""
-    if isinstance(task, LoopTask):
-        with contextlib.suppress(*[Exception] * (contender.kind == "user")):
-            return [
-                round(each / task.error_scale, 6) * task.error_scale for each in offsets(contender.policies(), task)
-            ]
-    return None
-
-
-def _offsets(contender: Contender, task: Task) -> list[float] | None:
-    """No episode bears on an offset, so the leaderboard's holds for the same settings. That saves compiling a task."""
-    path = record_path(COMMITTED, task.id, contender.name, "test")
-    if isinstance(task, LoopTask) and task.standard and contender.kind != "user" and path.is_file():
-        known = ResultRecord.read(path)
-        if (known.settings, known.curves) == (contender.settings, contender.curves):
-            return known.offset
-    return measured_offsets(contender, task)
-
-
-def yardstick_record(task: Task, seed: int, costs: Array, **description: Any) -> ResultRecord:
-    """A yardstick's costs, on the episodes that `evaluate` runs with this seed."""
-    return ResultRecord(
-        controller=YARDSTICK, kind="yardstick", cost=[_digits(costs)], settings=description, **_origin(task, seed)
-    )
-
-
-def _splits(task: Task, contenders: Sequence[Contender]) -> list[Task]:
-    """The task, and beside it `shift`. On a changed task the two sides of a verdict must be chosen anew, too."""
-    names = [] if task.scenario else ["shift"]
-    if not task.standard and any(each.kind == "learned" for each in contenders):
-        names.append("validation")
-    return [task, *(make_task(task, split=name) for name in names if name != task.split)]
-
-
-def run_contest(
-    entry: Entry, episodes: int, seed: int, out: Path, notes: Path, on_done: Callable[[], None] | None = None
-) -> Contest:
-    """Run all contenders, and write each one's records under `out` at once. A user's that fails is named, and skipped.
-
-    How far it has come is noted under `notes`, for a process that is interrupted while it waits for this one.
+    `on_rows` hears how many rows have just ended. How far it has come is noted under `notes`, for a process that is
+    interrupted while it waits for this one.
     """
-    task, contest, results = entry.task, Contest(entry.task), out / "results"
+    task, run = selection.task, TaskRun(selection.task)
 
     def note(running: str) -> None:
-        done = [(record.controller, record.split) for record in contest.records]
-        write_file(notes / file_name(task.id), json.dumps([running, done, contest.earlier], default=str))
+        if notes and plan.out:
+            done = [(record.controller, record.split) for record in run.records]
+            write_file(notes / file_name(task.id), json.dumps([running, done]))
 
-    def keep(records: list[ResultRecord]) -> None:
-        folder = results / short_name(task.id)
-        if records and not contest.records and holds_unlike(folder, records):
-            contest.earlier = archive(folder, out)
-        for record in records:
-            record.write(results)
-        contest.records += records
+    def keep(records: list[ResultRecord], rows: int) -> None:
+        run.records += records
+        if plan.out and records:
+            keep_records(plan.out, run.records)
+        if on_rows:
+            on_rows(rows)
 
-    contenders = entry.contenders()
-    splits = _splits(task, contenders)
-    for contender in contenders:
-        note(contender.name)
-        records: list[ResultRecord] = []
-        try:  # A user's contender that fails on a later split keeps the earlier ones.
-            for group in [[split] for split in splits] if contender.kind == "user" else [splits]:
-                for record, trajectory in run_contender(contender, group, episodes, seed):
-                    records.append(record if records else replace(record, offset=_offsets(contender, task)))
-                    contest.trajectories.setdefault(contender.name, trajectory)
-        except (Exception, SystemExit) as error:
-            if contender.kind != "user" or contender.name == task.reference:
-                raise
-            contest.failures[contender.name] = f"on {group[0].split}: {type(error).__name__}: {error}"
-        keep(records)
-        if on_done:
-            on_done()
-    note("the yardstick")
-    # A told controller is slow, so the ranking takes it from the leaderboard. The task's optimum must not displace it.
-    told = task.standard and task.id in YARDSTICKS and YARDSTICKS[task.id].kind == "told"
-    if not told and (optimum := task.optimal_cost(seed, episodes)) is not None:
-        keep([yardstick_record(task, seed, optimum, label=task.optimum_label)])
-    return contest
+    counts, reuse = _episodes(task, plan)
+    published = [published_rows(split, count, plan.seed) if reuse else {} for split, count in counts.items()]
+    taken = [name for name in selection.rows if is_shipped(name) and all(name in each for each in published)]
+    keep([split[name] for name in taken for split in published], len(taken))
+    methods = replace(
+        selection, rows={name: row for name, row in selection.rows.items() if name not in taken}
+    ).methods()
+    if not task.standard and task.split != "validation" and any(each.kind == "learned" for each in methods):
+        counts[make_task(task, split="validation")] = counts[task]  # The sides of a verdict must be chosen anew.
+    for method in methods:
+        note(method.name)
+        keep(_run_row(method, counts, plan.seed, run), 1)
+    if anchor(task) and not any(is_anchor(record, task) for record in run.records):
+        note(BEST_CLASSICAL)
+        run.anchor = _anchor_record(task, counts[task], plan.seed)
+    note("the lower bound")
+    # The leaderboard's bound serves where it can. An oracle is slow, and the task's own optimum must not displace it.
+    known = reuse or (task.standard and task.id in YARDSTICKS and YARDSTICKS[task.id].kind == "told")
+    if not (known or task.randomized) and (optimum := task.optimal_cost(plan.seed, counts[task])) is not None:
+        keep([bound_record(task, plan.seed, optimum, label=task.optimum_label)], 0)
+    return run
 
 
-def run_contests(
-    field: Sequence[Entry], episodes: int, seed: int, jobs: int, out: Path, on_progress: Callable[[int, int], None]
-) -> Iterator[Contest]:
-    """Each task's contest as it finishes. A job takes a whole task, so that only one process compiles it."""
-    done, total = 0, sum(len(entry.specs) for entry in field)
+def run_tasks(
+    selections: Sequence[Selection],
+    plan: Plan,
+    jobs: int = 1,
+    on_progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Iterator[TaskRun]:
+    """Each task's run as it finishes. A job takes a whole task, so that only one process compiles it."""
+    done, total = 0, sum(len(selection.rows) for selection in selections)
 
-    def advance(contenders: int = 1) -> None:
+    def advance(rows: int) -> None:
         nonlocal done
-        on_progress(done := done + contenders, total)
+        on_progress(done := done + rows, total)
 
-    jobs, ended = min(jobs, len(field)), list[Entry]()
+    jobs, ended = min(jobs, len(selections)), list[Selection]()
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as notes:
-        on_done = advance if jobs == 1 else None
-        run = functools.partial(run_contest, episodes=episodes, seed=seed, out=out, notes=Path(notes), on_done=on_done)
+        job = functools.partial(run_task, plan=plan, notes=Path(notes), on_rows=advance if jobs == 1 else None)
+        waiting = selections if jobs == 1 else by_plant(selections, ended)
         advance(0)
         try:
-            for entry, contest in run_jobs(run, field if jobs == 1 else by_plant(field, ended), jobs=jobs, here=True):
-                advance(0 if jobs == 1 else len(entry.specs))
-                ended.append(entry)
-                yield contest
+            for selection, run in run_jobs(job, waiting, jobs=jobs, here=True):
+                advance(0 if jobs == 1 else len(selection.rows))
+                ended.append(selection)
+                run.task = selection.task  # A worker sends back a copy.
+                yield run
         except KeyboardInterrupt:
-            noted = (_as_noted(entry.task, Path(notes), out / "results") for entry in field if entry not in ended)
-            raise Interrupted([contest for contest in noted if contest]) from None
+            if plan.out is None:
+                raise
+            noted = (_as_noted(each.task, Path(notes), plan.out) for each in selections if each not in ended)
+            raise Interrupted([run for run in noted if run]) from None
 
 
-def _as_noted(task: Task, notes: Path, results: Path) -> Contest | None:
+def _as_noted(task: Task, notes: Path, out: Path) -> TaskRun | None:
     path = notes / file_name(task.id)
     if not path.is_file():
         return None
-    running, done, earlier = json.loads(path.read_bytes())
-    records = [ResultRecord.read(record_path(results, task.id, *each)) for each in done]
-    return Contest(task, records, earlier=earlier and Path(earlier), running=running)
+    running, done = json.loads(path.read_bytes())
+    records = [ResultRecord.read(record_path(out / "results", task.id, *each)) for each in done]
+    return TaskRun(task, records, running=running)

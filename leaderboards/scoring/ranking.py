@@ -1,60 +1,25 @@
-"""Scores from records: a task's ranking, its yardstick, and the verdict on learning."""
+"""A task's ranking from its records, and its verdicts on learning against classical control."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
-import numpy as np
-
+from baselines.anchors import BEST_CLASSICAL, anchor
+from fbc_envs.errors import InputError
 from fbc_envs.task import Task
 from leaderboards.board import Board
-from leaderboards.scoring.records import Kind, ResultRecord
-from leaderboards.scoring.statistics import compare, tail, typical
+from leaderboards.scoring.records import NOT_LEARNING, ResultRecord
+from leaderboards.scoring.rows import Bound, Row, Scale
+from leaderboards.scoring.statistics import compare
 
-NOT_LEARNING = ("classical", "predictive")
-
-
-@dataclass(frozen=True)
-class Row:
-    """One controller on one task. The fields are the keys of `fbc bench --json`."""
-
-    task: str
-    controller: str
-    kind: Kind
-    split: str
-    episodes: int
-    cost: float
-    score: float
-    ci: tuple[float, float]
-    verdict: str
-    """Against the reference."""
-    median_ratio: float
-    typical: float
-    """The geometric mean of the paired ratio to the reference."""
-    typical_ci: tuple[float, float]
-    tail: float
-    """The share of episodes that cost over ten times the controller's median."""
-    seed_scores: list[float]
-    travel: float
-    reversals: float | None
-    offset: float | None
-    violations: float
-    trips: int
-    """Summed over training seeds."""
-    shift_score: float | None
-    gap: float | None
-    """Cost over the task's yardstick, less one."""
-    regret: float | None
-    """Cost less the task's yardstick."""
-    steps_spent: int | None
-    decision_seconds: float
-    comparable: bool
+Start = Literal["nothing", "clone", "residual"]
+Question = Literal["cheapest", "deployable", "residual"]
+"""What a verdict is about: the best learner that acts alone, the best deployable one, or the best residual."""
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """The best learner against the best controller that does not learn, both chosen on `validation`."""
+    """A shipped learner against the best controller that does not learn, both chosen on `validation`."""
 
     task: str
     learned: str
@@ -64,114 +29,149 @@ class Verdict:
     ci: tuple[float, float]
     verdict: str
     """For the learner."""
+    start: Start
+    """What the learner began with."""
 
 
-class Mark(NamedTuple):
-    """A yardstick on a ranking's episodes."""
+class Sides(NamedTuple):
+    """The rows that answer a question. There is a verdict only where both exist."""
 
-    cost: float
-    kind: str | None
-    label: str
+    learner: Row | None
+    classical: Row | None
+    verdict: Verdict | None
 
 
 @dataclass(frozen=True)
 class Ranking:
+    """The methods that ran on one split of a task."""
+
     task: Task
     rows: list[Row]
-    """The best first."""
+    """The cheapest first."""
     records: dict[str, ResultRecord]
-    """By controller, on the ranked split."""
-    yardstick: Mark | None
+    """By method, on the ranked split."""
+    anchor: ResultRecord
+    """What `relative` divides by: the task's anchor, which need not be a row, or else its reference."""
+    bound: Bound | None
     preferred: list[str]
-    """The shipped controllers by their cost on `validation`, the best first."""
+    """The shipped rows by their cost on `validation`, the best first."""
     board: Board
 
-    def row(self, controller: str) -> Row:
-        return next(row for row in self.rows if row.controller == controller)
+    def row(self, method: str) -> Row:
+        """The row of this name."""
+        return next(row for row in self.rows if row.controller == method)
 
     @property
     def reference(self) -> Row:
+        """The row of the task's reference controller."""
         return self.row(self.task.reference)
+
+    @property
+    def anchored(self) -> bool:
+        """Whether `anchor` is the suite's frozen one."""
+        return is_anchor(self.anchor, self.task)
+
+    @property
+    def own(self) -> list[Row]:
+        """The user's rows."""
+        return [row for row in self.rows if row.kind == "user"]
 
     def chosen(self, *kinds: str) -> Row | None:
         """The row of these kinds that did best on `validation`."""
         return next((row for row in map(self.row, self.preferred) if row.kind in kinds), None)
 
-    @cached_property
+    def sides(self, question: Question) -> Sides:
+        """The two sides of a verdict. A clone of a controller stands in only if no learner from nothing was ranked."""
+        rows = list(map(self.row, self.preferred))
+        starts = {row.controller: start_of(self.records[row.controller]) for row in rows if row.kind == "learned"}
+        start: Start = "residual" if question == "residual" else "nothing" if "nothing" in starts.values() else "clone"
+        rows = [row for row in rows if row.deployable or question != "deployable"]
+        learner = next((row for row in rows if starts.get(row.controller) == start), None)
+        classical = next((row for row in rows if row.kind in NOT_LEARNING), None)
+        if learner is None or classical is None:
+            return Sides(learner, classical, None)
+        names = learner.controller, classical.controller
+        paired = compare(*(self.records[name].costs for name in names))
+        verdict = Verdict(self.task.id, *names, paired.ratio, (paired.low, paired.high), paired.verdict, start)
+        return Sides(learner, classical, verdict)
+
+    @property
     def verdict(self) -> Verdict | None:
-        learner, other = self.chosen("learned"), self.chosen(*NOT_LEARNING)
-        if learner is None or other is None:
-            return None
-        paired = compare(self.records[learner.controller].costs, self.records[other.controller].costs)
-        interval = paired.low, paired.high
-        return Verdict(self.task.id, learner.controller, other.controller, paired.ratio, interval, paired.verdict)
+        """That of the best learner that acts alone, or of the residual if no other learner was ranked."""
+        return self.sides("cheapest").verdict or self.sides("residual").verdict
 
 
-def rank(task: Task, records: Sequence[ResultRecord], board: Board | None = None) -> Ranking:
-    """Rank the records of the task's split against its reference's.
+def start_of(record: ResultRecord) -> Start:
+    """Whether a learner corrects a controller, began as the clone of one, or began from nothing."""
+    if record.settings.get("wiring", {}).get("base"):
+        return "residual"
+    return "clone" if record.settings.get("clone") else "nothing"
 
-    A `board` of the same task adds the order on `validation`, the stress tests, and a slow yardstick.
+
+def is_anchor(record: ResultRecord, task: Task) -> bool:
+    """Whether the record is of the task's anchor, with its frozen settings."""
+    frozen = anchor(task)
+    if frozen is None or record.kind not in NOT_LEARNING:
+        return False
+    named = record.controller == frozen.controller and record.settings == frozen.settings
+    return named or record.controller == BEST_CLASSICAL
+
+
+def rank(
+    task: Task, records: Sequence[ResultRecord], board: Board | None = None, anchor: ResultRecord | None = None
+) -> Ranking:
+    """Rank the records of the task's split.
+
+    A `board` of the same task adds the order on `validation`, the stress tests, and a bound that is slow to compute.
+    `anchor` is the anchor's record on the same episodes, for when it is not among the `records`.
     """
     ours = [record for record in records if record.task == task.id]
     board = board or Board(ours)
-    ranked, shifted = _on_split(ours, task.split), _on_split(ours, "shift")
+    ranked = _on_split(ours, task.split)
+    reference = ranked[task.reference]
+    means = {name: record.costs.mean() for name, record in ranked.items()}
+    for name, mean in means.items():
+        if mean < 0 or not means[task.reference]:
+            raise InputError(
+                f"{name} costs {mean:g} on {task.id}, and methods are ranked by the ratios of their costs: "
+                "the task's cost must be above zero"
+            )
     validated = _on_split(board.records, "validation") or _on_split(ours, "validation")
     candidates = [name for name in ranked if name in validated and ranked[name].kind != "user"]
     preferred = sorted(candidates, key=lambda name: validated[name].costs.mean())
-    anchors = [name for name in preferred if ranked[name].kind in NOT_LEARNING]
-    mark = _yardstick(task, ours, board, ranked[anchors[0] if anchors else task.reference])
-    rows = [_row(task, record, ranked[task.reference], shifted, mark) for record in ranked.values()]
-    rows.sort(key=lambda row: (row.score, row.verdict != "reference"))
-    return Ranking(task, rows, ranked, mark, preferred, board)
+    anchor = next((record for record in ranked.values() if is_anchor(record, task)), anchor or reference)
+    bound = _bound(task, ours, board, anchor)
+    scale = Scale(task, reference, anchor, _on_split(ours, "shift"), board.stress, bound)
+    rows = sorted(map(scale.row, ranked.values()), key=lambda row: (row.score, row.verdict != "reference"))
+    return Ranking(task, rows, ranked, anchor, bound, preferred, board)
 
 
 def _on_split(records: Sequence[ResultRecord], split: str) -> dict[str, ResultRecord]:
     return {each.controller: each for each in records if each.split == split and each.kind != "yardstick"}
 
 
-def _yardstick(task: Task, records: Sequence[ResultRecord], board: Board, anchor: ResultRecord) -> Mark | None:
-    """One that ran on other or fewer episodes keeps the ratio that it had there to the cost of `anchor`."""
-    sources = [(records, task.split)] + [(board.records, "test")] * (task.split != "shift")
+def _bound(task: Task, records: Sequence[ResultRecord], board: Board, anchor: ResultRecord) -> Bound | None:
+    """A bound that was computed on other or fewer episodes keeps the ratio that it had there to the anchor's cost."""
+    sources = [([*records, anchor], task.split)] + [(list(board.records), "test")] * (task.split != "shift")
     for source, split in sources:
         found = next((each for each in source if each.kind == "yardstick" and each.split == split), None)
         beside = _on_split(source, split).get(anchor.controller)
         if found and beside:
             ratio = found.costs.mean() / beside.costs[:, : len(found.cost[0])].mean()
             label = str(found.settings.get("label", task.optimum_label))
-            return Mark(float(ratio * anchor.costs.mean()), found.settings.get("kind"), label)
+            return Bound(float(ratio * anchor.costs.mean()), found.settings.get("kind"), label)
     return None
 
 
-def _row(
-    task: Task, record: ResultRecord, reference: ResultRecord, shifted: dict[str, ResultRecord], mark: Mark | None
-) -> Row:
-    name, costs, unit = record.controller, record.costs, reference.costs
-    cost, against, (usual, usual_ci) = float(costs.mean()), compare(costs, unit), typical(costs, unit)
-    has_shift = name in shifted and task.reference in shifted
-    return Row(
-        task=task.id,
-        controller=name,
-        kind=record.kind,
-        split=task.split,
-        episodes=unit.shape[1],
-        cost=cost,
-        score=against.ratio,
-        ci=(against.low, against.high),
-        verdict="reference" if name == task.reference else against.verdict,
-        median_ratio=against.median,
-        typical=usual,
-        typical_ci=usual_ci,
-        tail=tail(costs),
-        seed_scores=(costs.mean(axis=1) / unit.mean()).tolist() if record.training_seeds else [],
-        travel=float(np.mean(record.travel)),
-        reversals=float(np.mean(record.reversals)) if record.reversals else None,
-        offset=float(np.mean(record.offset)) if record.offset else None,
-        violations=float(np.mean(record.violations)),
-        trips=sum(record.trips),
-        shift_score=float(shifted[name].costs.mean() / shifted[task.reference].costs.mean()) if has_shift else None,
-        gap=cost / mark.cost - 1 if mark and mark.cost else None,
-        regret=cost - mark.cost if mark else None,
-        steps_spent=record.steps_spent,
-        decision_seconds=record.decision_seconds,
-        comparable=record.comparable,
-    )
+def rankings_json(rankings: Sequence[Ranking]) -> dict[str, Any]:
+    """The rows and the verdicts, as `--json` prints them."""
+
+    def listed(verdicts: Iterable[Verdict | None]) -> list[dict[str, Any]]:
+        return [vars(each) for each in verdicts if each]
+
+    return {
+        "results": [vars(row) for ranking in rankings for row in ranking.rows],
+        "verdicts": listed(ranking.verdict for ranking in rankings),
+        "deployable_verdicts": listed(ranking.sides("deployable").verdict for ranking in rankings),
+        "residual_verdicts": listed(ranking.sides("residual").verdict for ranking in rankings),
+    }

@@ -70,7 +70,10 @@ def compare(cost: Any, other: Any) -> Comparison:
         ratio, median = float(ours.mean() / theirs.mean()), float(np.median(pair[0] / pair[1]))
         if count < 2:
             return kind(ratio, math.nan, math.nan, median)
-        low, high = np.quantile(np.divide(*resampled_means(pair).T), [0.025, 0.975])
+        resampled = np.divide(*resampled_means(pair).T)
+        low, high = np.quantile(resampled, [0.025, 0.975])
+        if count < FEWEST_EPISODES:  # The resamples of so few have no tails.
+            low, high = ratio - _NORMAL * resampled.std(), ratio + _NORMAL * resampled.std()
     widening = _student(count) / _NORMAL * math.sqrt(count / (count - 1))
     by_seeds = ratio * math.hypot(_seed_spread(ours), _seed_spread(theirs))
     below, above = (math.hypot(widening * (end - ratio), by_seeds) for end in (low, high))

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Table:
+    """Cells of text under a header."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: int = 1
@@ -24,6 +26,8 @@ def figure(value: float | None) -> str:
 
 
 def markdown(table: Table) -> str:
+    """The table in Markdown, in which every cell stays text."""
+
     def line(cells: Sequence[str]) -> str:
         return "| " + " | ".join(re.sub(r"([\\|`*_<>\[\]])", r"\\\1", cell) for cell in cells) + " |"
 

@@ -12,7 +12,8 @@ import pytest
 import baselines
 import fbc_envs
 from leaderboards.board import Board
-from leaderboards.scoring.records import read_records
+from leaderboards.running.keeping import keep_records
+from leaderboards.scoring.records import ResultRecord, read_records
 
 AGENTS = """
 import numpy as np
@@ -69,9 +70,66 @@ def test_it_ranks_every_shipped_controller_on_test_episodes(fbc):
     assert row["shift_score"] == stored["pi", "shift"].costs.mean() / stored["imc-pid", "shift"].costs.mean()
 
 
-def test_the_table_says_how_many_episodes_it_ran(fbc):
-    printed = fbc(*QUICK, "--controller", "pid")
+@pytest.mark.parametrize("details", [[], ["--details"]])
+def test_the_output_fits_80_columns_and_defines_what_it_shows(fbc, monkeypatch, details):
+    monkeypatch.setenv("COLUMNS", "80")
+    printed = fbc("bench", "IncineratorLinear", "IncineratorField", "--published", "--episodes", 6, *details)
     assert "6 test episodes" in printed.out and "95 % interval" in printed.out and printed.err == ""
+    assert max(map(len, printed.out.splitlines())) <= 80 and "…" not in printed.out
+    assert ("typical" in printed.out) == ("Typical:" in printed.out) == bool(details)
+
+
+def test_a_name_or_a_pattern_makes_seeds_one_row(fbc):
+    Path("lr=1").mkdir()
+    for gain in (1, 2, 3):
+        Path(f"lr=1/seed{gain}.py").write_text(
+            f"def act(observation):\n    return {gain / 30} * observation[..., 2:3]\n"
+        )
+    repeated = [f"--policy=two=lr=1/seed{gain}.py:act" for gain in (1, 2)]
+    printed = fbc(
+        *QUICK, "--published", "--policy=all=lr=1/*.py:act", *repeated, "--policy=lr=1/seed3.py:act", "--json"
+    )
+    rows = by_controller(printed)
+    assert rows["all"]["seed_scores"] == pytest.approx([*rows["two"]["seed_scores"], rows["seed3.py:act"]["score"]])
+    assert (rows["all"]["seeds"], rows["all"]["published"], rows["pi"]["published"]) == (3, False, True)
+    assert {"all", "best-classical"} < {each["method"] for each in printed.json["aggregates"]}
+    for mistake, cause in {
+        "a=none*.npz": "no file matches",
+        "=x.npz": "NAME=SPEC",
+        "pid=lr=1/*.py:act": "name",
+    }.items():
+        refused = fbc(*QUICK, "--policy", mistake)
+        assert refused.status == 2 and cause in refused.err
+
+
+def test_relative_is_to_the_anchor_even_where_it_is_no_row(fbc):
+    rows = by_controller(fbc(*QUICK, "--controller=pi", "--seed=5", "--randomize=dead_time=5:25", "--json"))
+    anchor = baselines.make("best-classical", "BoilerServo")
+    cost = fbc_envs.evaluate(anchor, "BoilerServo", "test", 6, 5, randomize={"dead_time": (5, 25)}).cost.mean()
+    assert set(rows) == {"imc-pid", "pi"} and rows["pi"]["relative"] == pytest.approx(rows["pi"]["cost"] / cost)
+    assert "LOW:HIGH" in fbc(*QUICK, "--randomize=dead_time=5-25").err
+
+
+def test_another_result_of_the_same_name_is_set_aside(fbc):
+    settings = {"format": "fbc-envs/settings", "version": 1, "task": "BoilerServo", "controller": "pid"}
+    for folder, kp in (("a", 0.01), ("b", 0.05)):
+        Path(folder).mkdir()
+        Path(folder, "best.json").write_text(json.dumps(settings | {"settings": {"kp": kp}}))
+        printed = fbc(*QUICK, "--controller", f"{folder}/best.json")
+    kept = [json.loads(path.read_text()) for path in Path("fbc-results").rglob("best*.test.json")]
+    assert "earlier" in printed.err and sorted(each["settings"]["kp"] for each in kept) == [0.01, 0.05]
+
+
+def test_two_benchmarks_that_write_in_turn_each_keep_all_their_records(tmp_path):
+    def records(seed, *names):
+        return [ResultRecord("fbc/BoilerServo-v0", name, "user", "test", seed, "", [[1.0]]) for name in names]
+
+    keep_records(tmp_path, records(1, "a"))
+    with pytest.warns(fbc_envs.InputWarning, match="moved"):
+        keep_records(tmp_path, records(2, "a", "b"))
+        keep_records(tmp_path, records(1, "a", "b"))
+    assert read_records(tmp_path / "results") == records(1, "a", "b")
+    assert read_records(tmp_path / "earlier/2/results") == records(2, "a", "b")
 
 
 def test_a_users_policies_join_the_table_and_their_failures_are_named(fbc):

@@ -4,6 +4,7 @@ import pytest
 
 import baselines
 import fbc_envs
+from leaderboards.robustness.stress import Stress
 
 QUICK = ("stress", "BoilerServo", "--controller", "pi", "--episodes", 4)
 MINE = "def gentle(seen):\n    return 0.1 * seen[..., 2:3]\n\ndef broken(seen):\n    raise SystemExit\n"
@@ -33,7 +34,7 @@ def test_off_the_single_loops_there_are_no_margins_and_only_the_faults_that_appl
 
 def test_the_table_states_each_size(fbc):
     printed = fbc(*QUICK)
-    assert "stiction 0.02" in printed.out and "gain margin" in printed.out and printed.err == ""
+    assert "stiction 0.02 of range" in printed.out and "gain margin" in printed.out and printed.err == ""
 
 
 @pytest.mark.parametrize("command", [QUICK, ("bench", "BoilerServo"), ("run", "BoilerServo", "pi")], ids=lambda c: c[0])
@@ -44,3 +45,21 @@ def test_the_table_states_each_size(fbc):
 def test_a_bad_fault_is_refused(fbc, command, fault, message):
     printed = fbc(*command, "--fault", fault)
     assert printed.status == 2 and message in printed.err
+
+
+def test_ctrl_c_keeps_and_has_printed_what_was_finished(fbc):
+    Path("my.py").write_text(
+        "def stop(seen):\n    if seen.shape[-1] != 11: raise KeyboardInterrupt\n    return seen[..., 2:3] * 0.1\n"
+    )
+    printed = fbc(*QUICK, "IncineratorLinear", "--policy=my.py:stop")
+    assert printed.status == 130 and "my.py:stop" in printed.out and "ran on fbc/IncineratorLinear-v0" in printed.err
+    kept = map(Stress.read, Path("fbc-results/stress").glob("*/pi.json"))
+    assert sorted(each.task for each in kept) == ["fbc/BoilerServo-v0", "fbc/IncineratorLinear-v0"]
+
+
+@pytest.mark.parametrize("command", ["stress", "bench"])
+def test_a_folder_that_cannot_be_written_is_refused_before_anything_runs(fbc, command):
+    Path("taken").touch()
+    Path("my.py").write_text("def act(seen):\n    open('ran', 'w').close()\n")
+    printed = fbc(command, "BoilerServo", "--policy=my.py:act", "--out=taken")
+    assert printed.status == 2 and "cannot write" in printed.err and not Path("ran").exists()

@@ -6,8 +6,9 @@ import pytest
 import baselines
 import fbc_envs
 from baselines.registry import SHIPPED
-from fbc_cli.pages import charts
 from leaderboards.board import Board
+from leaderboards.report.suite_charts import styles_of
+from leaderboards.report.task_charts import cost_against_travel
 from leaderboards.robustness.front import Front, trace_front
 from leaderboards.scoring.ranking import rank
 from tuning.learning.base_controller import Rival
@@ -30,9 +31,9 @@ def test_a_front_keeps_its_limits_and_pays_for_them(tmp_path, monkeypatch):
 def test_the_report_draws_the_front_from_the_best_controller_on():
     board = Board.read(TASK)
     ranking = rank(fbc_envs.make_task(TASK, split="test"), board.records, board)
-    line, best = charts.cost_against_travel(ranking).data[0], ranking.row(ranking.verdict.against)
-    assert (line.x[0], line.y[0]) == (best.travel, best.score)
-    assert line.x[1] < 0.7 * best.travel and line.y[1] > best.score
+    line, best = cost_against_travel(ranking, styles_of([ranking]))["data"][-1], ranking.row(board.front.controller)
+    assert (line["x"][0], line["y"][0]) == (best.travel, best.relative)
+    assert line["x"][1] < 0.7 * best.travel and line["y"][1] > best.relative
 
 
 def test_the_check_runs_a_campaigns_front_again(fbc, monkeypatch):

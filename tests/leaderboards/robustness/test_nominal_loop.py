@@ -6,7 +6,7 @@ import pytest
 
 import baselines
 import fbc_envs
-from leaderboards.robustness.nominal_loop import margins, offsets
+from leaderboards.robustness.nominal_loop import keeps_margin, margins, offsets
 
 
 def reference_margins(task, kp, ti, td=0.0):
@@ -27,6 +27,13 @@ def test_margins_by_experiment_are_those_of_the_frequency_response(name, control
     task = fbc_envs.make_task(name)
     policy = baselines.make(controller, task)
     assert margins(policy, task) == pytest.approx(reference_margins(task, **policy.settings), rel=0.1)
+
+
+@pytest.mark.parametrize("margin", [1.8, 2.2])
+def test_the_quick_test_for_service_agrees_with_the_frequency_response(margin):
+    task = fbc_envs.make_task("BoilerServo")
+    kp = 0.02 * reference_margins(task, kp=0.02, ti=300)[0] / margin
+    assert keeps_margin(baselines.make("pi", task, kp=kp, ti=300), task) == (margin > 2)
 
 
 def test_a_loop_that_swings_has_no_margin_and_one_that_is_open_no_limit():

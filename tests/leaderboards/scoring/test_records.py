@@ -30,6 +30,7 @@ def test_a_record_comes_back_as_it_was_written(tmp_path):
         {"trips": [0, 0]},
         {"offset": [float("inf")]},
         {"seed": None},
+        {"keeps_margin": "no"},
     ],
     ids=str,
 )

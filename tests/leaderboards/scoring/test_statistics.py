@@ -1,7 +1,12 @@
+import pickle
+
 import numpy as np
 import pytest
 from scipy import stats
 
+import baselines
+import fbc_envs
+from leaderboards.board import Board
 from leaderboards.scoring.statistics import Comparison, compare, tail, typical
 
 
@@ -24,6 +29,44 @@ def test_the_interval_covers_the_true_ratio_95_times_in_100(seeds):
         result = compare(0.8 * other * rng.uniform(0.8, 1.2, (seeds, 60)) * luck, other)
         covered += result.low <= 0.8 <= result.high
     assert 180 <= covered <= 198
+
+
+def test_the_interval_is_scipys_percentile_bootstrap_on_many_episodes():
+    cost, other = np.random.default_rng(3).lognormal(0, 0.5, (2, 500))
+    found = stats.bootstrap(
+        (cost, other), lambda a, b, axis: a.mean(axis) / b.mean(axis), paired=True, method="percentile", rng=1
+    )
+    assert compare(cost, other)[1:3] == pytest.approx(found.confidence_interval, abs=0.005)
+
+
+@pytest.mark.parametrize("episodes", [2, 4, 10])
+def test_equal_methods_seldom_get_a_verdict_however_few_the_episodes(episodes):
+    costs = np.random.default_rng(4).lognormal(0, 0.3, (300, 2, episodes))
+    found = [compare(*pair) for pair in costs]
+    assert sum(not each.low <= 1 <= each.high for each in found) <= 0.1 * len(found)
+    assert (compare(costs[0, 0] / 2, costs[0, 0]).verdict == "win") == (episodes >= 10)
+
+
+def test_results_and_records_of_other_episodes_are_refused():
+    task = fbc_envs.make_task("IncineratorLinear")
+    record = next(each for each in Board.read(task.id).records if (each.controller, each.split) == ("lqr", "test"))
+
+    def run(split, seed=0, **more):
+        return fbc_envs.evaluate(baselines.make("lqr", task), task, split, len(record.cost[0]), seed, **more)
+
+    same, other = run("test"), run("validation")
+    assert compare([same, same], record).ratio == pytest.approx(1) == compare(same.cost[:9], record.costs[:, :9]).ratio
+    copied = pickle.loads(pickle.dumps(other.cost))
+    for ours in (other, other.cost, copied, [same, other], run("test", seed=1).cost):
+        with pytest.raises(fbc_envs.InputError, match=r"same episodes, not the .* episodes of fbc/IncineratorLinear"):
+            compare(ours, record.costs)
+    with pytest.raises(fbc_envs.InputError, match="different forms of the task"):
+        compare(run("test", steps=20), record)
+
+
+def test_rewards_are_refused_for_costs():
+    with pytest.raises(fbc_envs.InputError, match="not rewards"):
+        compare(-np.ones(10), -2 * np.ones(10))
 
 
 def test_three_seeds_give_students_interval():

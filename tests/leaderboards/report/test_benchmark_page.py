@@ -10,8 +10,10 @@ from pathlib import Path
 import pytest
 
 import fbc_envs
-from fbc_cli.pages import charts
-from leaderboards import read_records
+from leaderboards.board import Board
+from leaderboards.report.styles import Styles
+from leaderboards.report.suite_charts import styles_of
+from leaderboards.report.task_charts import cost_against_travel
 from leaderboards.scoring.ranking import rank
 from leaderboards.scoring.table import Table, markdown
 
@@ -36,24 +38,30 @@ def test_every_figure_is_drawn_and_a_users_name_stays_text(fbc, tmp_path):
     report = fbc("bench", "BoilerServo", "SolarBedClouds", *named, "--episodes", 4, "--json").json["report"]
     page, log = rendered(Path(report).resolve(), tmp_path / "profile")
     body = re.sub(r"<script>.*?</script>", "", page, flags=re.DOTALL)
-    assert "CONSOLE" not in log and "<title>Classical against" in body
-    assert body.count('class="figure js-plotly-plot"') == body.count('class="figure') == 9
-    assert body.index("Verdict</h2>") < body.index("BoilerServo-v0</h2>")
+    assert "CONSOLE" not in log and "<title>Control benchmark" in body
+    assert body.count('class="figure js-plotly-plot"') == body.count('class="figure') == 11
+    assert body.index("Your methods</h2>") < body.index("Suite score</h2>") < body.index("BoilerServo-v0</h2>")
     assert not re.search(
         r"<(img|script|link)[^>]*(src|href)=\"?(http|x)", re.sub(r'data-unformatted="[^"]*"', "", body)
     )
     legends = [html.unescape(text) for text in re.findall(r'class="legendtext"[^>]*>([^<]*)<', body)]
-    assert legends.count(f"{NAME}:agent") == 4 and "bed temperature (°C)" in body
+    assert legends.count(f"{NAME}:agent") == 6 and "bed temperature (°C)" in body
     entries = body.split('<g class="traces"')[1:]
     ppo = [entry for entry in entries if ">ppo</text>" in entry.partition("legendtoggle")[0]]
-    assert len(ppo) == 7 and all("rgb(204, 102, 119)" in entry.partition("legendtoggle")[0] for entry in ppo)
+    assert len(ppo) == 8 and all("rgb(0, 114, 178)" in entry.partition("legendtoggle")[0] for entry in ppo)
 
 
 @pytest.mark.parametrize(("name", "scale"), [("CfbAirTrim", "linear"), ("CfbLoadFollow", "log")])
 def test_a_controller_that_holds_still_does_not_stretch_the_travel_axis(name, scale):
     task = fbc_envs.make_task(name, split="test")
-    ranking = rank(task, [record for record in read_records() if record.task == task.id])
-    assert charts.cost_against_travel(ranking).layout.xaxis.type == scale
+    ranking = rank(task, Board.read(task.id).records)
+    assert cost_against_travel(ranking, styles_of([ranking]))["layout"]["xaxis"]["type"] == scale
+
+
+def test_methods_that_meet_never_share_a_colour():
+    names = [str(number) for number in range(40)]
+    styles = Styles(dict.fromkeys(names, "user"), [names[:30], names[25:]])
+    assert len(set(map(styles.colour, names[:30]))) == 30 and len(set(map(styles.colour, names[25:]))) == 15
 
 
 def test_markdown_cells_stay_text():

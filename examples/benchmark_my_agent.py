@@ -1,0 +1,31 @@
+"""Train a small agent with three seeds on two tasks, and rank it beside the shipped controllers and learners."""
+
+import numpy as np
+
+import fbc_envs
+import leaderboards
+
+
+def linear_policy(gains):
+    """Observations 2 and 3 are the control error and its integral."""
+    return lambda observation: observation[..., 2:4] @ gains
+
+
+def train(task, seed):
+    """Random search on `train` episodes. Your own algorithm goes here."""
+    rng, gains, least = np.random.default_rng(seed), np.full((2, 1), 0.1), np.inf
+    for _ in range(20):
+        trial = gains * rng.lognormal(sigma=0.7, size=gains.shape)
+        cost = fbc_envs.evaluate(linear_policy(trial), task, "train", episodes=16, seed=seed).cost.mean()
+        if cost < least:
+            gains, least = trial, cost
+    return linear_policy(gains)
+
+
+tasks = ["BoilerServo", "SolarBedServo"]
+agents = {task: [train(task, seed) for seed in range(3)] for task in tasks}
+
+benchmark = leaderboards.bench({"random-search": agents}, episodes=100)
+print(benchmark.aggregate())  # one score over the tasks, with its interval
+print(benchmark.to_latex())  # the table for your paper
+benchmark.report("report.html")  # rankings, episodes and charts

@@ -1,0 +1,103 @@
+"""The report's charts over several tasks."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from baselines.anchors import BEST_CLASSICAL
+from leaderboards.report.axes import line_at_one, names_axis, point, ratio_axis
+from leaderboards.report.page import Chart, label
+from leaderboards.report.styles import Styles
+from leaderboards.report.tables import bare
+from leaderboards.scoring.ranking import Ranking
+from leaderboards.scoring.suite import Aggregate, suite_runs
+
+_FARTHEST = 2.0
+"""A relative cost above this would squeeze the close ones together, so it is drawn as an arrow with its figure."""
+
+
+def styles_of(rankings: Sequence[Ranking]) -> Styles:
+    """The styles of a report. The strongest colours go to the user's methods, the learners and the anchors."""
+    kinds = {row.controller: str(row.kind) for ranking in rankings for row in ranking.rows}
+    anchors = {ranking.anchor.controller for ranking in rankings}
+    order = sorted(kinds, key=lambda name: (kinds[name] != "user", kinds[name] != "learned", name not in anchors, name))
+    together = [name for name in kinds if kinds[name] in ("user", "learned")]
+    groups = [together, [*suite_runs(rankings), BEST_CLASSICAL], *(ranking.records for ranking in rankings)]
+    return Styles({name: kinds.get(name, "classical") for name in (*order, BEST_CLASSICAL)}, groups)
+
+
+def _unit(rankings: Sequence[Ranking]) -> str:
+    return "the best classical controller" if all(each.anchored for each in rankings) else "each task's anchor"
+
+
+def scores(rankings: Sequence[Ranking], aggregates: Sequence[Aggregate], styles: Styles) -> Chart:
+    """A line for each method: the interquartile mean of its relative cost, with the interval."""
+    data = [point(each.method, styles, each.iqm, place, (each.low, each.high)) for place, each in enumerate(aggregates)]
+    names = [each.method + f" ({each.tasks} of the tasks)" * (each.tasks < len(rankings)) for each in aggregates]
+    spanned = [1, *(end for each in aggregates for end in (each.low, each.iqm, each.high))]
+    layout = {
+        "title": {"text": "Suite score, with its 95 % interval: further left is better"},
+        "xaxis": ratio_axis(spanned, f"interquartile mean of cost ÷ that of {_unit(rankings)}"),
+        "yaxis": names_axis(names),
+        "shapes": [line_at_one()],
+        "height": 130 + 26 * len(aggregates),
+        "showlegend": False,
+    }
+    return {"data": data, "layout": layout}
+
+
+def profile(rankings: Sequence[Ranking], styles: Styles) -> Chart:
+    """For each method on all the tasks, the share of its runs that cost less than a multiple of the anchor."""
+    runs = suite_runs(rankings)
+    runs = {name: each for name, each in runs.items() if len(each.costs) == len(rankings) and name != BEST_CLASSICAL}
+    found = [1.0, *(float(score) for each in runs.values() for task in each.scores().values() for score in task)]
+    ends = max(0.97 * min(found), 0.01), 1.03 * min(max(found), max(4.0, 2 * float(np.median(found))))
+    limits, data = np.geomspace(*ends, 200), list[dict[str, Any]]()
+    for name, each in runs.items():
+        share, (low, high) = each.profile(limits)
+        group = {"name": label(name), "legendgroup": name, "mode": "lines"}
+        band = {"fill": "toself", "fillcolor": styles.colour(name), "opacity": 0.12, "line": {"width": 0}}
+        outline = {"x": np.concatenate([limits, limits[::-1]]), "y": np.concatenate([high, low[::-1]])}
+        data.append({**group, **outline, **band, "showlegend": False, "hoverinfo": "skip"})
+        data.append({**group, "x": limits, "y": share, "line": {"color": styles.colour(name), "width": 2}})
+    layout = {
+        "title": {"text": "Performance profile, with 95 % bands: higher is better. A run is one seed on one task"},
+        "xaxis": ratio_axis(ends, f"cost ÷ that of {_unit(rankings)}"),
+        "yaxis": {"title": {"text": "share of runs that cost less"}, "range": [-0.03, 1.03]},
+        "shapes": [line_at_one()],
+        "legend": {"tracegroupgap": 0},
+        "showlegend": True,
+        "height": max(380, 130 + 20 * len(runs)),
+    }
+    return {"data": data, "layout": layout}
+
+
+def verdicts(rankings: Sequence[Ranking], styles: Styles) -> Chart:
+    """A line for each task: the relative cost of each learner and of each of the user's methods."""
+    rows = [(place, row) for place, each in enumerate(rankings) for row in each.rows if row.kind in ("user", "learned")]
+    lanes = list(dict.fromkeys(row.controller for _, row in sorted(rows, key=lambda each: each[1].kind != "user")))
+    data, spanned = [], [0.95, 1.05]
+    for place, row in rows:
+        name, shown = row.controller, min(row.relative, _FARTHEST)
+        height = place + 0.7 * ((lanes.index(name) + 0.5) / len(lanes) - 0.5)
+        data.append(point(name, styles, shown, height, row.relative_ci if shown == row.relative else ()))
+        data[-1] |= {"showlegend": False, "marker": {**styles.marker(name), "size": 9}}
+        if shown < row.relative:
+            text = {"text": [f"{row.relative:.3g}"], "textposition": "middle right", "hoverinfo": "text+name"}
+            data[-1] |= {"mode": "markers+text", **text, "textfont": {"size": 10}, "cliponaxis": False}
+            data[-1]["marker"]["symbol"] = "triangle-right"
+        elif row.deployable is False:
+            data[-1]["marker"] |= {"symbol": data[-1]["marker"]["symbol"] + "-open", "line": {"width": 1.5}}
+        spanned.append(shown)
+    data += [point(name, styles, 1, -9) for name in lanes]  # They lie outside the chart, and make its legend.
+    layout = {
+        "title": {"text": f"Against {_unit(rankings)}, with 95 % intervals. Hollow markers are not deployable"},
+        "xaxis": ratio_axis(spanned, "cost ÷ that of the controller on the left; below 1 is better"),
+        "yaxis": names_axis([f"{bare(each.task.id)}: {each.anchor.controller}" for each in rankings]),
+        "shapes": [line_at_one()],
+        "legend": {"tracegroupgap": 0},
+        "showlegend": True,
+        "height": max(150 + (12 + 8 * len(lanes)) * len(rankings), 130 + 22 * len(lanes)),
+    }
+    return {"data": data, "layout": layout}
