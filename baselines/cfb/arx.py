@@ -12,6 +12,7 @@ static gain, and each lag passes a constant unchanged, so B(1) / A(1) = Σ β / 
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -24,12 +25,13 @@ _LEAST_RIDGE = 1e-9  # keeps the equations solvable when an input never moves
 
 @compiled
 def _update(
-    poles: Array, kept: float, chain: Array, normal: Array, moment: Array, inputs: Array, output: Array, weight: Array
+    shares: Array, chain: Array, normal: Array, moment: Array, inputs: Array, output: Array, weight: Array
 ) -> None:
     episodes, signals, length = chain.shape
     everything = np.empty(signals * length)
     regressors = everything[1:]  # All but the output itself.
     for i in range(episodes):
+        kept, poles = shares[i % len(shares), 0], shares[i % len(shares), 1:]
         for j in range(signals):
             for k in range(1, length):  # The head of the chain still holds the last sample.
                 chain[i, j, k] += (1 - poles[k - 1]) * (chain[i, j, k - 1] - chain[i, j, k])
@@ -58,6 +60,8 @@ class Arx:
     input_ridge: float
     least_denominator: float
     """1 - Σ α counts as at least this, so a model near an integrator, or an unstable one, gives a bounded gain."""
+    per_episode: ClassVar = ("_shares", "_ridge")
+    """For `baselines.joining`."""
 
     @property
     def layout(self) -> np.dtype[np.void]:
@@ -71,13 +75,17 @@ class Arx:
     def update(self, memory: Memory, inputs: Array, output: Array, weight: Array | float = 1.0) -> None:
         """Take in one sample for each episode: inputs (episode, input), and the output that they led to."""
         arrays = memory["chain"], memory["normal"], memory["moment"]
-        _update(np.array(self.poles), self.forgetting, *arrays, inputs, output, weight * np.ones(len(memory)))
+        _update(self._shares, *arrays, inputs, output, weight * np.ones(len(memory)))
+
+    @cached_property
+    def _shares(self) -> Array:
+        return np.array([[self.forgetting, *self.poles]])
 
     @cached_property
     def _ridge(self) -> Array:
         order = len(self.poles)
         ridges = np.repeat([self.output_ridge, self.input_ridge], [order, self.inputs * (order + 1)])
-        return np.diag(np.maximum(ridges, _LEAST_RIDGE))
+        return np.diag(np.maximum(ridges, _LEAST_RIDGE))[None]
 
     def static_gains(self, memory: Memory) -> Array:
         """B(1) / A(1) for each episode and input (Szentannai, equations 3 and 4)."""

@@ -21,6 +21,8 @@ class ExtremumSeeking(Seeker):
 
     stateless = True
     model_inputs = 3  # The load is the third, so that a ramp is not put down to the trims.
+    per_episode = ("_setup", "_periods", "_binary_share", "model")
+    """For `baselines.joining`."""
 
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
@@ -47,6 +49,8 @@ class ExtremumSeeking(Seeker):
         super().prepare()
         self.require_positive("memory", "lag", "output_ridge", "input_ridge")
         self.require_positive("binary_share", or_zero=True)
+        self._periods = self.settings["period"] * PERIOD_RATIOS[None]
+        self._binary_share = np.array([[self.settings["binary_share"]]])
         self.model = Arx(
             inputs=self.model_inputs,
             poles=tuple(self.kept(share * self.settings["lag"]) for share in _LAG_SHARES),
@@ -60,9 +64,9 @@ class ExtremumSeeking(Seeker):
         return self.model.layout
 
     def probe(self, samples: Array) -> Array:
-        turns = samples[:, None] * self.sample_seconds / (self.settings["period"] * PERIOD_RATIOS)
+        turns = samples[:, None] * self.sample_seconds / self._periods
         sawtooth = 2 * ((turns + 0.5) % 1) - 1
-        return sawtooth + self.settings["binary_share"] * _SIGNS[samples.astype(int) % len(_SIGNS)]
+        return sawtooth + self._binary_share * _SIGNS[samples.astype(int) % len(_SIGNS)]
 
     def gradient(self, estimator: Memory, samples: Array, deviations: Array, weight: Array) -> Array:
         self.model.update(estimator, deviations[:, 1 : 1 + self.model_inputs], deviations[:, 0], weight)

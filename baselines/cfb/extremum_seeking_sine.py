@@ -12,6 +12,8 @@ class SineExtremumSeeking(Seeker):
     """`extremum-seeking-sine`: washout, demodulation with a phase lag for each input, and a low-pass filter."""
 
     stateless = True
+    per_episode = ("_setup", "_phases", "_per_sample", "_smoothing")
+    """For `baselines.joining`."""
 
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
@@ -31,8 +33,9 @@ class SineExtremumSeeking(Seeker):
     def prepare(self) -> None:
         super().prepare()
         self.require_positive("smoothing", "across_probe", "along_probe")
-        self._phases = np.array([self.settings["across_phase"], self.settings["along_phase"]])
-        self._per_sample = 2 * np.pi * self.sample_seconds / (self.settings["period"] * PERIOD_RATIOS)
+        self._phases = np.array([[self.settings["across_phase"], self.settings["along_phase"]]])
+        self._per_sample = 2 * np.pi * self.sample_seconds / (self.settings["period"] * PERIOD_RATIOS[None])
+        self._smoothing = np.array([[1 - self.kept(self.settings["smoothing"])]])
 
     def estimator_layout(self) -> np.dtype[np.void]:
         return np.dtype([("product", float, 2)])
@@ -42,5 +45,5 @@ class SineExtremumSeeking(Seeker):
 
     def gradient(self, estimator: Memory, samples: Array, deviations: Array, weight: Array) -> Array:
         product = (weight * deviations[:, 0])[:, None] * np.sin(samples[:, None] * self._per_sample - self._phases)
-        estimator["product"] += (1 - self.kept(self.settings["smoothing"])) * (product - estimator["product"])
-        return 2 * estimator["product"] / self.amplitudes
+        estimator["product"] += self._smoothing * (product - estimator["product"])
+        return 2 * estimator["product"] / self._setup["amplitudes"]

@@ -96,7 +96,7 @@ def _take_over(setups: Memory, loops: Memory, seen: Array, loads: Array) -> None
     """Start from the air as it is, without a bump."""
     for i in range(len(loops)):
         loop = loops[i]
-        for j, value in enumerate(_signals(setups[0], loop, seen[i], loads[i])):
+        for j, value in enumerate(_signals(setups[i % len(setups)], loop, seen[i], loads[i])):
             loop.level[j] = value
         for j in range(2):
             loop.trims[0, j] = loop.trims[1, j] = loop.level[1 + j]
@@ -105,9 +105,9 @@ def _take_over(setups: Memory, loops: Memory, seen: Array, loads: Array) -> None
 @compiled
 def _listen(setups: Memory, loops: Memory, seen: Array, loads: Array) -> NDArray[np.intp]:
     """Add this period's readings to the sample. Gives the loops whose sample ends; they have its deviations."""
-    setup, due, count = setups[0], np.empty(len(loops), np.intp), 0
+    due, count = np.empty(len(loops), np.intp), 0
     for i in range(len(loops)):
-        loop = loops[i]
+        setup, loop = setups[i % len(setups)], loops[i]
         if loop.steps > 0:
             for j, value in enumerate(_signals(setup, loop, seen[i], loads[i])):
                 loop.sums[j] += value
@@ -143,9 +143,10 @@ def _descend(setup: Record, loop: Record, load: float, curves: Array) -> None:
 
 @compiled
 def _steer(setups: Memory, loops: Memory, loads: Array, curves: Array, probes: Array) -> Array:
-    setup, air = setups[0], np.empty((len(loops), 2))
+    air = np.empty((len(loops), 2))
     for i in range(len(loops)):
-        loop, units = loops[i], _directions(setup, loads[i])
+        setup, loop = setups[i % len(setups)], loops[i]
+        units = _directions(setup, loads[i])
         if _sample_ends(loop):
             _descend(setup, loop, loads[i], curves[i])
         for j in range(2):
@@ -190,7 +191,7 @@ class Seeker(Controller):
     def prepare(self) -> None:
         search, index = self.search(), cfb_task(self.task).observations.index
         self.require_positive("period", "washout")
-        self.sample_seconds, self.amplitudes = SAMPLE_STEPS * self.task.period, search.amplitudes
+        self.sample_seconds = SAMPLE_STEPS * self.task.period
         self._setup = record(
             **search._asdict(),
             cost_column=index("log_cost"),

@@ -35,6 +35,8 @@ class LoadCurves(Controller):
     """
 
     stateless = True
+    per_episode = ("_low", "_rise")
+    """For `baselines.joining`."""
 
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
@@ -47,8 +49,8 @@ class LoadCurves(Controller):
 
     def prepare(self) -> None:
         cfb_task(self.task)
+        low, high = (np.array([[self.settings[f"air_{at}"], self.settings[f"share_{at}"]]]) for at in ("low", "high"))
+        self._low, self._rise = low, high - low
 
     def act(self, seen: Array, memory: Memory) -> Array:
-        curves = on_curves(self.task, seen)
-        low, high = (np.array([self.settings[f"air_{end}"], self.settings[f"share_{end}"]]) for end in ("low", "high"))
-        return curves + low + load_share(self.task, seen)[:, None] * (high - low)
+        return on_curves(self.task, seen) + self._low + load_share(self.task, seen)[:, None] * self._rise

@@ -30,6 +30,8 @@ class MultiloopPI(Controller):
 
     stateless = True
     task: GrateTask
+    per_episode = ("_on_change", "_on_error", "_smoothing")
+    """For `baselines.joining`."""
 
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
@@ -57,9 +59,10 @@ class MultiloopPI(Controller):
         self.require_positive(*settings, or_zero=True)
         outputs, gains = [loop.output for loop in task.loops], _own_gains(task)
         self._errors = [task.observations.index(f"{name}_error") for name in outputs]
-        self._on_change = -np.array([settings.get(f"{name}_gain", 0.0) for name in outputs]) / (gains * task.period)
-        self._on_error = -1 / (gains * [settings[f"{name}_time"] for name in outputs])
-        self._smoothing = -math.expm1(-task.period / settings["filter_time"]) if "filter_time" in settings else 1.0
+        self._on_change = -np.array([[settings.get(f"{name}_gain", 0.0) for name in outputs]]) / (gains * task.period)
+        self._on_error = -1 / (gains * [[settings[f"{name}_time"] for name in outputs]])
+        smoothing = -math.expm1(-task.period / settings["filter_time"]) if "filter_time" in settings else 1.0
+        self._smoothing = np.array([[smoothing]])
 
     def start(self, seen: Array) -> Memory:
         return np.repeat(seen[:, None, self._errors], 2, axis=1)

@@ -15,6 +15,9 @@ Response = NDArray[np.complexfloating[Any, Any]]
 """A transfer function's values, or those of the backward shift 1/z, at some frequencies."""
 Law = Callable[[Response], tuple[Response, Response]]
 """From 1/z to D and N of a linear controller D fuel = -N reading. Both are stable, so an integrator is a zero of D."""
+_RESPONSES: dict[tuple[Any, ...], Response] = {}
+"""Every trial of a study asks for the same plant's response, which takes most of a peak sensitivity's time."""
+_MOST_RESPONSES = 256
 
 
 def sampled_model(model: LinearModel, period: float, trend_time: float = 1.0) -> tuple[Array, Array, int]:
@@ -40,11 +43,16 @@ def sampled_model(model: LinearModel, period: float, trend_time: float = 1.0) ->
 
 def frequency_response(model: LinearModel, period: float, back: Response) -> Response:
     """From the held fuel to the reading, exactly, where 1/z is `back`."""
-    transition, by_fuel, delay = sampled_model(model, period)
-    states = len(model.A)
-    pencil = np.eye(states) / back[:, None, None] - transition[:states, :states]
-    newer, older = (model.C[0] @ np.linalg.solve(pencil, by_fuel[None, :states])).T
-    return (newer + older * back) * back**delay
+    key = (period, model.dead_time, *(each.tobytes() for each in (model.A, model.B, model.C, back)))
+    if (response := _RESPONSES.get(key)) is None:
+        transition, by_fuel, delay = sampled_model(model, period)
+        states = len(model.A)
+        pencil = np.eye(states) / back[:, None, None] - transition[:states, :states]
+        newer, older = (model.C[0] @ np.linalg.solve(pencil, by_fuel[None, :states])).T
+        if len(_RESPONSES) >= _MOST_RESPONSES:
+            _RESPONSES.clear()
+        response = _RESPONSES[key] = (newer + older * back) * back**delay
+    return response.copy()
 
 
 def loop_sensitivity(model: LinearModel, period: float, law: Law) -> float:
