@@ -15,6 +15,7 @@ from fbc_cli.options import (
     Json,
     Out,
     PlantFile,
+    Randomize,
     Scenario,
     Scheduler,
     Seed,
@@ -22,7 +23,7 @@ from fbc_cli.options import (
     assignments,
     chosen_task,
 )
-from fbc_cli.output import print_json, print_table, progress, results_only, warn
+from fbc_cli.output import print_json, print_table, print_text, progress, results_only, warn
 
 if TYPE_CHECKING:
     import optuna
@@ -30,21 +31,18 @@ if TYPE_CHECKING:
     from baselines.settings_file import SettingsFile
     from fbc_envs.task import Task
 
-EPISODES = 256
-"""Fewer overfit; benchmarks/tuning_convergence.py measures it."""
-
 
 def command(
     task: TaskName,
     controller: Annotated[
-        str, typer.Argument(metavar="CONTROLLER", help="A name, ppo or sac, or FILE.py:CLASS, which runs code.")
+        str, typer.Argument(metavar="CONTROLLER", help="A controller, a learner, or FILE.py:CLASS, which runs code.")
     ],
     trials: Annotated[
         int | None, typer.Option(metavar="N", help="The study's total: by default 100 or more, and 20 for a learner.")
     ] = None,
     episodes: Annotated[int | None, typer.Option(metavar="N", help="Train episodes per trial; by default 256.")] = None,
     steps: Annotated[int | None, typer.Option(metavar="N", help="A learner's training steps per trial.")] = None,
-    sampler: Annotated[str, typer.Option(metavar="S", help="tpe, cmaes or random.")] = "tpe",
+    sampler: Annotated[str, typer.Option(metavar="S", help="tpe, cmaes, gp, qmc, random, or FILE.py:NAME.")] = "tpe",
     polish: Annotated[int, typer.Option(metavar="N", help="Give the last N trials to a local optimiser.")] = 0,
     objective: Annotated[str, typer.Option(metavar="mean|cvar", help="cvar is the worst tenth's mean.")] = "mean",
     max_overshoot: Annotated[
@@ -72,6 +70,7 @@ def command(
     scenario: Scenario = None,
     cost: Cost = None,
     fault: Faults = None,
+    randomize: Randomize = None,
     irradiance: Irradiance = None,
     irradiance_column: IrradianceColumn = None,
     out: Out = DEFAULT_OUT,
@@ -86,7 +85,7 @@ def command(
 
     sky: dict[str, Any] = {"irradiance": irradiance, "irradiance_column": irradiance_column}
     with results_only():
-        chosen = chosen_task(task, plant, scenario=scenario, cost=cost, faults=fault, **sky)
+        chosen = chosen_task(task, plant, scenario=scenario, cost=cost, faults=fault, randomize=randomize, **sky)
     first = assignments("--start", start)
     goal = _given(episodes=episodes, max_overshoot=max_overshoot, max_violations=max_violations)
     goal |= _given(max_travel=max_travel, max_sensitivity=max_sensitivity)
@@ -124,15 +123,9 @@ def _controller(
     task: "Task", name: str, goal: dict[str, Any], how: dict[str, Any]
 ) -> "tuple[optuna.Study, dict[str, Any], SettingsFile]":
     from tuning.studies.objective import Objective
-    from tuning.studies.session import StudyDiffersError
     from tuning.studies.study import tune
 
-    try:
-        tuned = tune(Objective(task, name, **{"episodes": EPISODES, **goal}), **how)
-    except StudyDiffersError as refusal:
-        if "episodes" in goal or not isinstance(episodes := refusal.stored.get("episodes"), int):
-            raise
-        tuned = tune(Objective(task, name, episodes=episodes, **goal), **how)  # A stored study keeps its own number.
+    tuned = tune(Objective(task, name, **goal), **how)
     keys = ("params", "trials", "score", "feasible", "front", "warnings", "storage", "peak_sensitivity")
     result = {
         **{key: getattr(tuned, key) for key in keys},
@@ -159,7 +152,7 @@ def _summary(task: "Task", result: dict[str, Any]) -> list[str]:
     caveat = "" if task.standard else ", not comparable with the leaderboard"
     return [
         f"{result['controller']} on {task.id}, best of {result['trials']} trials{pruned}: {settings}",
-        f"Score {result['score']:.3f} against {task.reference} on validation episodes{caveat}",
+        f"Score {result['score']:.3f}: its cost over that of {task.reference}, on validation episodes{caveat}",
     ]
 
 
@@ -183,9 +176,9 @@ def _write_files(
     out: Path, study: "optuna.Study", task: "Task", result: dict[str, Any], settings: "SettingsFile | None"
 ) -> dict[str, Any]:
     """Write the settings and the page, and give their paths. What another study left under their names is kept."""
-    from fbc_cli.pages.page import Section, write_page
     from fbc_cli.pages.study import figures
     from fbc_envs.files import holds, set_aside
+    from leaderboards.report.page import Section, write_page
     from leaderboards.scoring.table import Table
     from tuning.studies.study import file_stem
 
@@ -203,7 +196,8 @@ def _write_files(
 
 
 def _print(task: "Task", result: dict[str, Any]) -> None:
-    print("\n".join(_summary(task, result)))
+    for sentence in _summary(task, result):
+        print_text(sentence)
     for header, rows in _tables(task, result):
         print_table(header, rows)
     print(f"Study {result['study']} in {result['storage']}")

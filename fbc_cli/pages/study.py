@@ -9,7 +9,8 @@ import optuna
 from optuna import visualization
 from optuna.trial import FrozenTrial, TrialState
 
-from tuning.studies.session import FINISHED, quiet
+from tuning.studies.samplers import quiet
+from tuning.studies.session import FINISHED
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure

@@ -121,6 +121,14 @@ def test_faults_and_a_measured_sky_make_studies_of_their_own(fbc, no_plots):
         assert "differs in its" in fbc(*command, *other, "--study", results[0]["study"]).err
 
 
+def test_ranges_of_faults_and_parameters_are_in_the_studys_name(fbc, no_plots):
+    ranges = ["--fault=delay=0:2", "--randomize=dead_time=5:25"]
+    tuned = fbc("tune", "BoilerServo", "pi", "--trials=1", "--episodes=2", "--json", *ranges).json
+    task = fbc_envs.make_task("BoilerServo", faults={"delay": (0, 2)}, randomize={"dead_time": (5, 25)})
+    cost = fbc_envs.evaluate(baselines.make("pi", task, **tuned["params"]), task, "train", 2).cost.mean()
+    assert tuned["study"] == "BoilerServo-v0-pi-delay0to2-dead_time5to25" and tuned["train_cost"] == cost
+
+
 def test_another_studys_files_are_kept_and_a_studys_own_are_renewed(fbc, no_plots):
     command = ["tune", "SolarBedClouds", "pi", "--episodes=1", "--json"]
     assert fbc(*command, "--trials=1").json["kept"] == []

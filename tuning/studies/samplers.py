@@ -1,23 +1,32 @@
-"""How a study chooses its points: TPE, CMA-ES or at random, seeded trial by trial, and a local polish."""
+"""How a study chooses its points: a built-in sampler that is seeded trial by trial, a user's, or a local polish."""
 
+import contextlib
 import copy
 import hashlib
+import importlib.util
+import inspect
 import math
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import optuna
 from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
+from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from baselines.controller import Range
-from fbc_envs.errors import nearest, whole_number
+from fbc_envs.errors import InputError, nearest, whole_number
 from fbc_envs.runtime.records import Array
+from fbc_envs.user_code import guarded, is_code, load_object
 
-SAMPLERS = ("tpe", "cmaes", "random")
+SAMPLERS = ("tpe", "cmaes", "gp", "qmc", "random")
+SamplerChoice = str | BaseSampler | Callable[..., BaseSampler]
+"""A name in `SAMPLERS`, an Optuna sampler, a class or function that makes one, or `FILE.py:NAME` for any of those."""
 _CMA_SPREAD = 1 / 6
+_GP_RANGE = 1000.0
+"""A Gaussian process sees a cost as at most this many times the least."""
 
 
 def place(span: Range, value: float) -> float:
@@ -31,12 +40,12 @@ def places(space: Mapping[str, Range], point: Mapping[str, float]) -> Array:
     return np.array([place(span, point[name]) for name, span in space.items()])
 
 
-def point_at(space: Mapping[str, Range], where: Array) -> dict[str, float]:
-    """The inverse of `places`, to eight digits."""
+def point_at(space: Mapping[str, Range], where: Iterable[float], digits: int = 8) -> dict[str, float]:
+    """The inverse of `places`, rounded to `digits` significant digits."""
     point = {}
     for (name, span), at in zip(space.items(), where, strict=True):
         value = span.low * (span.high / span.low) ** at if span.log else span.low + (span.high - span.low) * at
-        value = min(max(float(f"{value:.8g}"), span.low), span.high)
+        value = min(max(float(f"{value:.{digits}g}"), span.low), span.high)
         point[name] = round(value) if span.integer else value
     return point
 
@@ -51,28 +60,74 @@ def merit(trial: FrozenTrial) -> tuple[float, float]:
     return sum(max(excess, 0.0) for excess in trial.constraints.values()), trial.values[0]
 
 
-class Sampler(optuna.samplers.BaseSampler):
+def distributions(space: Mapping[str, Range]) -> dict[str, BaseDistribution]:
+    """A search space in Optuna's terms."""
+    return {
+        name: IntDistribution(int(span.low), int(span.high), span.log)
+        if span.integer
+        else FloatDistribution(span.low, span.high, span.log)
+        for name, span in space.items()
+    }
+
+
+def is_built_in(choice: SamplerChoice) -> bool:
+    """Whether the choice is a bare name."""
+    return isinstance(choice, str) and not is_code(choice)
+
+
+def sampler_name(choice: SamplerChoice) -> str:
+    """What tables and records call a sampler: its name, or that of its class or function."""
+    if isinstance(choice, str):
+        return choice.rpartition(":")[2]
+    return str(getattr(choice, "__name__", type(choice).__name__))
+
+
+def made_sampler(choice: SamplerChoice, seed: int, space: Mapping[str, Range], costs: bool = False) -> BaseSampler:
+    """The chosen sampler. A class or function gets `seed` if it takes one, and an object is given back as it is.
+
+    `costs` says that the study's values are costs, which span orders of magnitude, and not their logarithms.
+    """
+    if is_built_in(choice):
+        return Sampler(str(choice), seed, space, costs)
+    found = load_object(choice) if isinstance(choice, str) else choice
+    if callable(found) and not isinstance(found, BaseSampler):
+        with guarded(f"the sampler {sampler_name(choice)} cannot be made"):
+            found = found(seed=seed) if takes_seed(found) else found()
+    if not isinstance(found, BaseSampler):
+        raise InputError(
+            f"a sampler is one of {', '.join(SAMPLERS)}, an optuna.samplers.BaseSampler, or a class or function that "
+            f"makes one; {sampler_name(choice)} gives a {type(found).__name__}"
+        )
+    return found
+
+
+def takes_seed(maker: Any) -> bool:
+    """Whether this is a class or function with an argument `seed`."""
+    try:
+        return not isinstance(maker, BaseSampler) and "seed" in inspect.signature(maker).parameters
+    except (TypeError, ValueError):  # It is not callable, or is built in.
+        return False
+
+
+class Sampler(BaseSampler):
     """A trial's point follows from the seed, the trial's number and the trials so far.
 
     So workers never share a random stream, and a study that is stopped and resumed equals one that ran through.
     """
 
-    def __init__(self, name: str, seed: int, space: Mapping[str, Range]) -> None:
+    def __init__(self, name: str, seed: int, space: Mapping[str, Range], costs: bool = False) -> None:
         if name not in SAMPLERS:
             raise nearest("sampler", name, SAMPLERS)
+        if name == "gp" and importlib.util.find_spec("torch") is None:
+            raise InputError("Optuna's Gaussian process needs PyTorch; run: pip install torch greenlet")
         self._name, self._seed, self._space = name, whole_number("seed", seed, 0), space
-        self._replayed = threading.local()
+        self._costs, self._replayed = costs, threading.local()
 
     def _seed_of(self, *labels: object) -> int:
         return int.from_bytes(hashlib.sha256(repr((self._seed, *labels)).encode()).digest()[:4], "little")
 
     def infer_relative_search_space(self, study: optuna.Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
-        return {
-            name: IntDistribution(int(span.low), int(span.high), span.log)
-            if span.integer
-            else FloatDistribution(span.low, span.high, span.log)
-            for name, span in self._space.items()
-        }
+        return distributions(self._space)
 
     def sample_relative(
         self, study: optuna.Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
@@ -80,10 +135,17 @@ class Sampler(optuna.samplers.BaseSampler):
         seed = self._seed_of(trial.number)
         if self._name == "tpe":
             return optuna.samplers.TPESampler(seed=seed, multivariate=True).sample_relative(study, trial, search_space)
-        done = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE]) if self._name == "cmaes" else []
+        if self._name == "qmc":
+            return point_at(self._space, self._sobol_point(trial.number))
+        done = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE]) if self._name != "random" else []
         done = [trial for trial in done if trial.distributions == search_space]  # `add_trial` may have added others.
         if not done:
             return {}
+        if self._name == "gp":
+            shown = _modelled(done, self._costs)
+            shown.ask()
+            asking = shown.get_trials(deepcopy=False)[-1]
+            return optuna.samplers.GPSampler(seed=seed).sample_relative(shown, asking, search_space)
         strategy = copy.deepcopy(self._strategy(done))
         strategy.reseed_rng(seed)
         return point_at(self._space, strategy.ask())
@@ -93,6 +155,13 @@ class Sampler(optuna.samplers.BaseSampler):
     ) -> Any:
         sampler = optuna.samplers.RandomSampler(self._seed_of(trial.number, param_name))
         return sampler.sample_independent(study, trial, param_name, param_distribution)
+
+    def _sobol_point(self, number: int) -> Array:
+        """The scrambled Sobol' sequence begins with trial 1, since trial 0 is the start."""
+        from scipy.stats import qmc
+
+        sequence = qmc.Sobol(len(self._space), rng=self._seed_of("qmc"))
+        return (sequence.fast_forward(number - 1) if number > 1 else sequence).random()[0]
 
     def _strategy(self, done: list[FrozenTrial]) -> Any:
         """CMA-ES from the first trial, after every full generation of the rest.
@@ -121,6 +190,36 @@ class Sampler(optuna.samplers.BaseSampler):
                 strategy = start(min(done[: len(told)], key=merit))
         self._replayed.state = told, strategy
         return strategy
+
+
+def _modelled(done: list[FrozenTrial], costs: bool) -> optuna.Study:
+    """The trials as a Gaussian process is to see them. A diverged loop's cost would flatten all others in its model."""
+    values = np.array([trial.values for trial in done])
+    if costs:
+        least = np.where(values != 0, np.abs(values), np.inf).min(axis=0)
+        # This is a logarithm that also takes a travel of zero, or a negative cost.
+        values = np.arcsinh(10 * np.minimum(values / least, _GP_RANGE))
+    with quiet():
+        study = optuna.create_study(directions=["minimize"] * values.shape[1])
+    for trial, shown in zip(done, values.tolist(), strict=True):
+        excesses = {name: math.asinh(excess) if costs else excess for name, excess in trial.constraints.items()}
+        study.add_trial(
+            optuna.trial.create_trial(
+                params=trial.params, distributions=trial.distributions, values=shown, constraints=excesses
+            )
+        )
+    return study
+
+
+@contextlib.contextmanager
+def quiet() -> Iterator[None]:
+    """Keep Optuna's remarks off standard error, without changing them for the caller's own studies."""
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        yield
+    finally:
+        optuna.logging.set_verbosity(verbosity)
 
 
 def polish(

@@ -27,7 +27,7 @@ from optuna.trial import FrozenTrial, TrialState
 from baselines.controller import Range
 from fbc_envs.errors import InputError
 from fbc_envs.files import check_stamp, stamped
-from tuning.studies.samplers import Sampler
+from tuning.studies.samplers import SamplerChoice, is_built_in, made_sampler, quiet
 from tuning.studies.storage import Storage
 from tuning.workers import run_jobs
 
@@ -43,7 +43,7 @@ class StudyDiffersError(InputError):
     stored: dict[str, Any]
 
 
-class Problem(Protocol):
+class StudyObjective(Protocol):
     """An objective that knows its search space and what its values depend on."""
 
     space: dict[str, Range]
@@ -59,10 +59,10 @@ class Problem(Protocol):
 class Plan:
     """All that a worker needs."""
 
-    problem: Problem
+    problem: StudyObjective
     storage: Storage
     name: str
-    sampler: str
+    sampler: SamplerChoice
     seed: int
     pruner: optuna.pruners.BasePruner | None = None
 
@@ -72,7 +72,7 @@ class _Runner:
 
     def __init__(self, plan: Plan, store: BaseStorage) -> None:
         self.plan, self.store = plan, store
-        sampler = Sampler(plan.sampler, plan.seed, plan.problem.space)
+        sampler = made_sampler(plan.sampler, plan.seed, plan.problem.space, costs=True)
         self.study = optuna.load_study(study_name=plan.name, storage=store, sampler=sampler, pruner=plan.pruner)
         self._study_id = store.get_study_id_from_name(plan.name)
 
@@ -94,13 +94,18 @@ class _Runner:
                 self.study.tell(trial, state=TrialState.PRUNED, skip_if_finished=True)
             else:
                 values = list(values) if isinstance(values, Sequence) else [values]
-                self.store.set_trial_state_values(trial_id, TrialState.COMPLETE, values)
+                if is_built_in(self.plan.sampler):  # These need no `after_trial`, and `tell` is slow.
+                    self.store.set_trial_state_values(trial_id, TrialState.COMPLETE, values)
+                else:
+                    self.study.tell(trial, values, skip_if_finished=True)
 
 
 @functools.lru_cache(maxsize=1)
 def _runner_of(packed: bytes) -> _Runner:
     _, plan = pickle.loads(packed)
-    return _Runner(plan, plan.storage.open(create=False))
+    runner = _Runner(plan, plan.storage.open(create=False))
+    runner.study.sampler.reseed_rng()  # Copies of a user's sampler would all draw the same points.
+    return runner
 
 
 class _Remote:
@@ -109,8 +114,10 @@ class _Remote:
     def __init__(self, plan: Plan) -> None:
         try:
             self._packed = pickle.dumps((uuid.uuid4(), plan))
-        except (pickle.PicklingError, AttributeError) as error:
-            raise InputError(f"workers cannot import the controller; name it as FILE.py:CLASS ({error})") from None
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise InputError(
+                f"workers cannot import the controller or the sampler; name it as FILE.py:CLASS ({error})"
+            ) from None
 
     def __call__(self, number: int) -> None:
         _runner_of(self._packed)(number)
@@ -203,7 +210,7 @@ class Session:
 @contextlib.contextmanager
 def open_session(plan: Plan, on_progress: Callable[[int], None]) -> Iterator[Session]:
     """Create the study or check that it is the same, and take a seat at it."""
-    Sampler(plan.sampler, plan.seed, plan.problem.space)  # A mistake in these must create nothing.
+    made_sampler(plan.sampler, plan.seed, plan.problem.space)  # A mistake in these must create nothing.
     storage = plan.storage
     with contextlib.ExitStack() as stack:
         stack.callback(storage.close)
@@ -217,24 +224,16 @@ def open_session(plan: Plan, on_progress: Callable[[int], None]) -> Iterator[Ses
                         stack.push(attempt.pop_all())
                         break
         try:
-            yield Session(_Runner(plan, store), seat, on_progress)
+            session = Session(_Runner(plan, store), seat, on_progress)
+            if session.trials(*FINISHED):
+                session.study.sampler.reseed_rng()  # A user's seeded sampler would draw its first points again.
+            yield session
         except BaseException:
             # Ctrl-C may have struck inside the storage, so a new connection tidies up. Failing that, a resume does.
             with contextlib.suppress(Exception), contextlib.closing(copy.copy(storage)) as again:
                 fresh = dataclasses.replace(plan, storage=again)
                 Session(_Runner(fresh, again.open(create=False)), seat, on_progress).requeue()
             raise
-
-
-@contextlib.contextmanager
-def quiet() -> Iterator[None]:
-    """Keep Optuna's remarks off standard error, without changing them for the caller's own studies."""
-    verbosity = optuna.logging.get_verbosity()
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    try:
-        yield
-    finally:
-        optuna.logging.set_verbosity(verbosity)
 
 
 def _create_or_check(plan: Plan, store: BaseStorage) -> None:

@@ -5,7 +5,7 @@ import hashlib
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,7 @@ from fbc_envs.task import Task
 from tuning.passwords import holds_password
 from tuning.studies import samplers
 from tuning.studies.objective import Measures, Objective, first_point
-from tuning.studies.session import FINISHED, Plan, Session, open_session
+from tuning.studies.session import FINISHED, Plan, Session, StudyDiffersError, open_session
 from tuning.studies.storage import Storage, storage_at
 
 TRIALS, TRIALS_PER_SETTING = 100, 15
@@ -41,20 +41,29 @@ class Tuned:
     """A study's winner: the best trial within the limits, or the nearest to them if there is none."""
 
     study: optuna.Study
+    """For Optuna's own plots and tables."""
     storage: str
-    """Without its password."""
+    """Where the study is kept, without its password."""
     trials: int
+    """How many have finished."""
     params: dict[str, float]
+    """The winner's tuned settings."""
     train: Measures
+    """On the episodes of the trials."""
     validation: Measures
+    """On 100 episodes that the study never met."""
     score: float
     """The validation cost over the reference's."""
     feasible: bool
+    """Whether the winner keeps the limits."""
     front: list[dict[str, Any]]
     """Of a Pareto study: the trials that none beats in both cost and travel, by rising cost."""
     warnings: list[str]
+    """Reasons to doubt the winner, as sentences."""
     controller: Controller
+    """The winner, ready to run."""
     settings_file: SettingsFile
+    """Its `write(path)` stores the winner for `baselines.make` and `fbc bench`."""
     peak_sensitivity: float | None = None
     """Of a linear controller, on the nominal plant."""
 
@@ -66,10 +75,12 @@ def file_stem(name: str) -> str:
 
 
 def condition_labels(task: Task) -> list[str]:
-    """A task's faults, length and measured record as parts of a name, such as `stiction0.02`."""
-    given = conditions(task)
-    faults = given.pop("faults") if task.faults else {}
-    return [f"{name}{size:.12g}" for name, size in faults.items()] + [f"{name}{each}" for name, each in given.items()]
+    """A task's faults, randomised parameters, length and measured record as parts of a name: `stiction0.02`."""
+    given, labels = conditions(task), []
+    for group in [name for name, each in given.items() if isinstance(each, dict)]:
+        for name, size in given.pop(group).items():
+            labels.append(name + "to".join(f"{end:.12g}" for end in (size if isinstance(size, list) else [size])))
+    return labels + [f"{name}{each}" for name, each in given.items()]
 
 
 def default_name(task: Task, controller: str, *variants: object) -> str:
@@ -95,7 +106,7 @@ def tune(
     objective: Objective,
     *,
     trials: int | None = None,
-    sampler: str = "tpe",
+    sampler: samplers.SamplerChoice = "tpe",
     polish: int = 0,
     candidates: Sequence[Mapping[str, float]] = (),
     seed: int = 0,
@@ -108,10 +119,23 @@ def tune(
 ) -> Tuned:
     """Bring a study to `trials` finished trials in all, so that the same call resumes it.
 
-    By default that is 100, or 15 for each setting if that is more. The `candidates` are tried after the first trial,
-    and up to the last `polish` trials go to a local optimiser. `storage` is a journal file or a database URL, by
-    default a journal under `out`. `seed` seeds the sampler. `jobs` local processes do the work, or the Dask
-    `scheduler`'s.
+    Args:
+        objective: What to minimise.
+        trials: By default 100, or 15 for each setting if that is more.
+        sampler: `tpe`, `cmaes`, `gp`, `qmc` or `random`; an Optuna sampler, or a class or function that makes one; or
+            `FILE.py:NAME` for one of those. A user's sampler gets `reseed_rng()` on a worker and in a resumed study.
+        polish: Give up to this many of the last trials to a local optimiser.
+        candidates: Settings to try after the first trial.
+        seed: Seeds a built-in sampler, or a class or function that takes `seed`.
+        study: Its name. By default that of the task, the controller and the limits.
+        storage: A journal file or a database URL. By default a journal under `out`.
+        out: The folder of results.
+        jobs: The number of local processes.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
+        on_progress: Called with the number of finished trials and their total.
+
+    Raises:
+        InputError: If a stored study of this name has another objective, or if every trial fails.
     """
     trials = max(TRIALS, TRIALS_PER_SETTING * len(objective.space)) if trials is None else trials
     trials = whole_number("trials", trials, 1, MAX_TRIALS)
@@ -119,21 +143,29 @@ def tune(
     if polish and (pareto or objective.limits):
         raise InputError("--polish needs a single objective with no limits")
     if pareto and sampler == "cmaes":
-        raise InputError("CMA-ES has a single objective; use tpe or random for a Pareto study")
+        raise InputError("CMA-ES has a single objective; use another sampler for a Pareto study")
     if study is None:
         limits = (f"{name}{limit:g}" for name, limit in objective.limits.items())
         robust = objective.statistic != "mean" and objective.statistic
         study = default_name(objective.task, objective.name, robust, pareto and "pareto", *limits)
     points = [first_point(objective.space, {**objective.first_trial, **each}) for each in candidates]
-    plan = Plan(objective, located(study, storage, out), study, sampler, seed)
-    with open_session(plan, lambda done: on_progress(done, trials)) as session:
+    plan = Plan(objective.with_episodes(None), located(study, storage, out), study, sampler, seed)
+    with contextlib.ExitStack() as stack:
+        try:
+            session = stack.enter_context(open_session(plan, lambda done: on_progress(done, trials)))
+        except StudyDiffersError as refusal:
+            stored = refusal.stored.get("episodes")
+            objective = objective.with_episodes(stored if isinstance(stored, int) else None)
+            plan = replace(plan, problem=objective)
+            session = stack.enter_context(open_session(plan, lambda done: on_progress(done, trials)))
         for point in points:
             session.trial_at(point, trials - polish)
         session.fill(trials - polish, jobs, scheduler)
         if polish and len(session.trials(*FINISHED)) < trials:
             _polish(session, objective, trials, polish)
         session.fill(trials, jobs, scheduler)
-        return _winner(session, objective, str(plan.storage), {"sampler": sampler, "polish": polish, "seed": seed})
+        method = {"sampler": samplers.sampler_name(sampler), "polish": polish, "seed": seed}
+        return _winner(session, objective, str(plan.storage), method)
 
 
 def _polish(session: Session, objective: Objective, trials: int, polish: int) -> None:

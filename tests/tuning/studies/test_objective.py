@@ -1,6 +1,7 @@
 import math
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import optuna
@@ -11,7 +12,7 @@ from baselines.loop.pid import PI
 from baselines.registry import tunable
 from fbc_envs import InputError
 from tuning import Objective
-from tuning.studies.objective import overshoot
+from tuning.studies.overshoot import overshoot, require_steps, worst_overshoot
 
 
 def test_importing_the_package_loads_neither_torch_nor_pandas():
@@ -98,3 +99,42 @@ def test_a_diverging_trial_is_finite_and_worse_than_tripping_at_once(failure):
 def test_a_mistake_is_named(task, controller, options, message):
     with pytest.raises(InputError, match=message):
         Objective(task, controller, **options)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (({"Kp": 0.05},), "did you mean 'kp'"),
+        (({"kp": math.nan},), "kp"),
+        (({"kp": "0.05"},), "kp"),
+        (({"ti": -5},), "above 0"),
+        (([0.05, 300],), "by name"),
+        (({}, "valid"), "'validation'"),
+        (({}, "train", 0), "episodes"),
+        (({}, "train", 2, -1), "seed"),
+    ],
+)
+def test_a_callers_mistake_is_not_scored_as_a_diverged_loop(arguments, message):
+    with pytest.raises(InputError, match=message):
+        Objective("BoilerServo", "pi", episodes=2).measure(*arguments)
+
+
+@pytest.mark.parametrize(("earlier", "episodes"), [(None, 256), ({"measures": {}}, 64)])
+def test_the_default_is_256_episodes_unless_an_earlier_release_began_the_study(earlier, episodes):
+    objective, study = Objective("SolarBedServo", "pi"), optuna.create_study()
+    if earlier:
+        study.add_trial(optuna.trial.create_trial(value=1.0, user_attrs=earlier))
+    study.optimize(objective, n_trials=2)
+    policy = PI("SolarBedServo", **study.trials[-1].params)
+    assert study.trials[-1].value == fbc_envs.evaluate(policy, "SolarBedServo", "train", episodes).cost.mean()
+
+
+def test_overshoot_pairs_each_output_with_its_set_point_and_refuses_a_task_without_one():
+    def reporting(*names):
+        return SimpleNamespace(id="mine/Tank-v0", reported=SimpleNamespace(names=names))
+
+    step = np.array([[0.0, 1, 1, 1]]).T
+    signals = {"level": step * 1.1, "level_setpoint": step, "flow": step * 1.3, "flow_setpoint": step}
+    assert worst_overshoot(reporting(*signals), signals) == pytest.approx(0.3)
+    with pytest.raises(InputError, match="NAME_setpoint; mine/Tank-v0 reports level, setpoint"):
+        require_steps(reporting("level", "setpoint"))

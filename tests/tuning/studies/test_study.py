@@ -33,7 +33,7 @@ def stop_at(count):
     return on_progress
 
 
-@pytest.mark.parametrize("method", [*({"sampler": name} for name in SAMPLERS), {"polish": 10}])
+@pytest.mark.parametrize("method", [*({"sampler": name} for name in SAMPLERS if name != "gp"), {"polish": 10}])
 def test_a_seed_gives_one_study_even_if_it_is_interrupted(tmp_path, method):
     whole = tune(small(), trials=18, seed=3, out=tmp_path / "whole", **method)
     with pytest.raises(KeyboardInterrupt):
@@ -168,3 +168,29 @@ def test_a_study_that_fbc_did_not_make_is_left_alone(tmp_path):
     optuna.create_study(study_name="mine", storage=storage_at(journal).open(True)).optimize(lambda trial: 1.0, 1)
     with pytest.raises(InputError, match="not made by fbc"):
         tune(small(), study="mine", storage=journal)
+
+
+def test_a_users_sampler_chooses_the_trials_hears_of_them_and_does_not_repeat_itself(tmp_path):
+    class Listening(optuna.samplers.RandomSampler):
+        def after_trial(self, study, trial, state, values):
+            heard.append(values[0])
+
+    heard = []
+    for trials in (3, 5):
+        tuned = tune(small(), trials=trials, sampler=Listening(0), out=tmp_path)
+    assert heard == [trial.value for trial in tuned.study.trials] and len(set(heard)) == 5
+    assert tuned.settings_file.study["sampler"] == "Listening"
+
+
+def test_a_gaussian_process_finds_the_valley_beside_a_cliff():
+    pytest.importorskip("torch")
+    study = optuna.create_study(sampler=Sampler("gp", 0, {"x": Range(0, 1)}, costs=True))
+    study.optimize(lambda trial: 1e11 if (x := trial.suggest_float("x", 0, 1)) > 0.8 else 1 + 50 * (x - 0.3) ** 2, 14)
+    assert max(trial.value for trial in study.trials) == 1e11
+    assert np.median([abs(trial.params["x"] - 0.3) for trial in study.trials[10:]]) < 0.1
+
+
+def test_a_stored_study_keeps_its_episodes_where_none_are_given(tmp_path):
+    first = tune(small(), trials=1, out=tmp_path)
+    assert tune(small(episodes=None), trials=2, out=tmp_path).study.trials[0].value == first.train.cost
+    assert tune(small(episodes=None), trials=2, out=tmp_path).settings_file.study["episodes"] == 2
