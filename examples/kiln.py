@@ -1,59 +1,23 @@
-"""A plant and a task of your own: a kiln's temperature is held against an unknown draught.
+"""A task written as kernels, for what `fbc_envs.from_model` cannot express: a kiln is held against an unknown draught.
 
 fbc bench examples/kiln.py:KilnHold --policy examples/kiln.py:Proportional
-fbc tune examples/kiln.py:KilnHold examples/kiln.py:Proportional --trials 20
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
 import baselines
-import fbc_envs
-from fbc_envs.authoring import (
-    Input,
-    Kernels,
-    Outcome,
-    Panel,
-    Parameters,
-    Plant,
-    Signal,
-    Signals,
-    Task,
-    kernel,
-    normal,
-    parameter,
-    uniform,
-)
+from fbc_envs.authoring import Input, Kernels, Outcome, Panel, Plant, Signal, Signals, Task, kernel, normal, uniform
 
-
-@dataclass(frozen=True)
-class KilnParameters(Parameters):
-    lag: float = parameter(100.0, "s", "assumed", "thermal time constant", above=0)
-
-
-@kernel
-def heated(kiln, rise, heat, seconds):
-    return heat + (rise - heat) * np.exp(-seconds / kiln.lag)
+LAG = 100.0  # s
 
 
 class Kiln(Plant):
-    name, title, source, period, seconds = "kiln", "a kiln", "an example", 1.0, 500.0
-    nominal = KilnParameters()
-    inputs = (Input("heat", "K", 0.0),)
-    states = outputs = Signals(Signal("rise", "K"))
+    """Only `fbc simulate` and `linearize` need a plant."""
 
-    def rest(self, inputs):
-        return inputs.copy()
+    title, inputs, states = "a kiln", (Input("heat", "K", 0.0),), Signals(Signal("rise", "K"))
 
     def rates(self, state, inputs):
-        return (inputs - state) / self.parameters.lag
-
-    def measure(self, state, inputs):
-        return state.copy()
-
-    def respond(self, before, after, period, steps):
-        return heated(self.parameters, before, after, period * np.arange(steps + 1)[:, None])
+        return (inputs - state) / LAG
 
 
 @kernel
@@ -66,7 +30,7 @@ def begin(setup, episode):
 def advance(setup, episode):
     hidden, travel = episode.hidden, abs(episode.action[0] - episode.heat) / 100
     episode.heat = episode.action[0]
-    hidden.rise = heated(setup.kiln, hidden.rise, episode.heat + hidden.draught, setup.period)
+    hidden.rise -= (episode.heat + hidden.draught - hidden.rise) * np.expm1(-setup.period / LAG)
     episode.measured = hidden.rise + 0.1 * normal(episode.key, 1, episode.step)
     return Outcome(hidden.rise**2 * setup.period, travel, False, False)
 
@@ -82,18 +46,13 @@ def report(setup, episode):
 
 
 class KilnHold(Task):
-    id, summary, reference = "mine/KilnHold-v0", "Hold a kiln against a draught.", "hold"
-    plant_class, kernels = Kiln, Kernels(begin, advance, observe, report)
+    """Hold a kiln against a draught."""
 
-    def configure(self):
-        self.period, self.steps = 1.0, 300
-        self.cost_name, self.cost_unit, self.reward_scale = "ISE", "K² s", 10.0
-        self.actions = Signals(Signal.spanning("heat", "K", -50, 50))
-        self.observations = self.reported = Signals(Signal("rise", "K", scale=10), *self.actions)
-        self.panels = (Panel("rise"), Panel("heat"))
-
-    def setup(self):
-        return {"kiln": self.plant.parameters}
+    id, plant_class, period, steps, reward_scale = "mine/KilnHold-v0", Kiln, 1.0, 300, 10.0
+    kernels = Kernels(begin, advance, observe, report)
+    actions = Signals(Signal.spanning("heat", "K", -50, 50))
+    observations = reported = Signals(Signal("rise", "K", scale=10), *actions)
+    panels = (Panel("rise", title="temperature rise"), Panel("heat"))
 
     def state(self):
         return {"measured": 0.0, "heat": 0.0, "hidden": {"rise": 0.0, "draught": 0.0}}
@@ -110,9 +69,3 @@ class Proportional(baselines.Controller):
 
     def act(self, seen, memory):
         return -self.settings["gain"] * seen[:, [self.task.observations.index("rise")]]
-
-
-if __name__ == "__main__":
-    task = KilnHold(split="validation")
-    for policy in (baselines.make("hold", task), Proportional(task)):
-        print(policy, f"ISE {fbc_envs.evaluate(policy, task).cost.mean():.0f} K² s")

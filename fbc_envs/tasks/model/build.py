@@ -24,8 +24,9 @@ from fbc_envs.tasks.model.systems import is_system, read_system, with_a_state
 from fbc_envs.tasks.model.task import ModelTask, task_class
 
 Sizes = float | Mapping[str, float]
-# An episode lasts this many response times, within these numbers of steps, and holds about `_CHANGES` of each kind.
-_RESPONSES, _STEPS, _CHANGES = 12, (200, 5000), 4
+_RESPONSES, _STEPS = 12, (200, 5000)  # An episode lasts this many response times, within these numbers of steps,
+_DELAYS = 36  # but at least this many delays, since no controller can gain anything within one.
+_CHANGES = 4  # Each set point and each disturbance changes about this often in it.
 _REFERENCES = ("pid", "lqg", "mpc", "hold")
 
 
@@ -62,7 +63,7 @@ def from_model(
         period: Seconds per step.
         inputs: The actuator limits (low, high) by name, in the order of u.
         outputs: The range (low, high) of each set point by name, in the model's order. One number fixes it.
-        steps: Steps per episode; by default twelve response times, within 200 to 5,000 steps.
+        steps: Steps per episode; by default twelve response times within 200 to 5,000 steps, or 36 dead times.
         dead_time: In seconds: one number, one for each input, or for a linear model a table of outputs × inputs.
         noise: The standard deviation of each measurement, in its unit: one number, or numbers by name.
         disturbance: The largest step that is added to each input, in its unit: one number, or numbers by name. By
@@ -120,7 +121,8 @@ def from_model(
         if states is not None or own or measure is not None:
             raise InputError("states, parameters and measure are for a function rates(x, u), not for a linear model")
         started = from_system(model, reach, delays, period, operating_point)
-    usual_steps = int(np.clip(round(_RESPONSES * started.scales.response_time / period), *_STEPS))
+    responses = np.clip(_RESPONSES * started.scales.response_time / period, *_STEPS)
+    usual_steps = round(max(responses, _DELAYS * started.scales.delay / period))
     steps = usual_steps if steps is None else whole_number("steps", steps, 1, MAX_STEPS)
     if disturbance is None:
         disturbance = np.minimum(started.scales.inputs / 2, np.ptp(reach.limits, axis=1) / 10).tolist()

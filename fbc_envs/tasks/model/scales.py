@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from fbc_envs.errors import InputError
 from fbc_envs.runtime.records import Array
@@ -22,7 +23,9 @@ class Scales(NamedTuple):
     inputs: Array
     """How far each input must move to shift an output by its scale within `response_time`."""
     response_time: float
-    """In s: the slowest lag or four times what full effort needs to cross the set points, plus the dead time."""
+    """In s: the slowest lag or four times what full effort needs to cross the set points, plus `delay`."""
+    delay: float
+    """In s: the longest dead time, and the time of the slowest inverse response."""
 
 
 def check_period(system: System, dead_time: float, period: float, *, integrated: bool) -> None:
@@ -60,6 +63,17 @@ def step_peaks(system: System, period: float) -> tuple[Array, Array]:
     return period * 2.0 ** np.arange(_DOUBLINGS), np.maximum.accumulate(responses)
 
 
+def _inverse_time(system: System, period: float) -> float:
+    """1 / the smallest zero in the right half-plane, for a system with as many inputs as outputs."""
+    a, b, c, d, discrete = system
+    if len(d) != d.shape[1]:
+        return 0.0
+    with np.errstate(all="ignore"):
+        zeros = linalg.eigvals(np.block([[a, b], [c, d]]), np.diag(np.pad(np.ones(len(a)), (0, len(d)))))
+        zeros = np.log(zeros) if discrete else zeros * period
+        return float(period / abs(zeros[zeros.real > 1e-3]).min(initial=np.inf))
+
+
 def scales(system: System, dead_time: float, period: float, limits: Array, setpoints: Array) -> Scales:
     """The scales for inputs within `limits` and for `setpoints`, which have a row of two ends for each signal."""
     times, peaks = step_peaks(system, period)
@@ -80,7 +94,8 @@ def scales(system: System, dead_time: float, period: float, limits: Array, setpo
     crossed = (peaks @ effort >= 2 * outputs).all(axis=1)
     moving = max(min(lag, 4 * times[crossed.argmax() if crossed.any() else -1]), 5 * period)
     strength = (peak_by(moving) / outputs[:, None]).max(axis=0)
-    return Scales(outputs, 1 / np.maximum(strength, 1 / effort), moving + dead_time)
+    delay = dead_time + _inverse_time(system, period)
+    return Scales(outputs, 1 / np.maximum(strength, 1 / effort), moving + delay, delay)
 
 
 def state_sizes(system: System, period: float, found: Scales, least: Array) -> Array:
