@@ -47,7 +47,7 @@ def test_on_any_plant_the_reference_never_trips_and_beats_holding_still(tmp_path
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "version 2"),
+        ({"version": 3}, "version 3"),
         ({"model": None}, 'needs a "model"'),
         ({"model": {"gain": 2}}, "lacks t1, t2, t3, dead_time"),
         ({"model": {"gian": 2}}, "did you mean 'gain'"),
@@ -105,7 +105,9 @@ def test_a_step_test_has_the_same_limit_on_dead_time():
     ],
 )
 def test_a_site_warns_of_an_untrusted_fit_and_of_a_stand_in(tmp_path, source, warning):
-    _, site = read_site(write_plant_file(tmp_path / "plant.json", BoilerParameters(), Site(), source))
+    path = write_plant_file(tmp_path / "plant.json", BoilerParameters(), Site(), {})
+    path.write_text(json.dumps({**json.loads(path.read_text()), "source": source}))
+    _, site = read_site(path)
     assert warning in site.warning if warning else site.warning is None
 
 
