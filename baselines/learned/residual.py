@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from baselines.controller import Controller
 from baselines.registry import controller_class, tunable
 from fbc_envs.files import check_stamp, stamped
-from fbc_envs.policies.batched_wrappers import Spaces
 from fbc_envs.policies.contract import Policy, Predict
+from fbc_envs.policies.wrappers import Spaces
 from fbc_envs.runtime.batch import as_actions
 from fbc_envs.runtime.compiling import compiled
 from fbc_envs.task import Task
@@ -64,7 +64,7 @@ class Base:
         seen, actions = inner
         return Box(np.concatenate([seen.low, actions.low]), np.concatenate([seen.high, actions.high])), actions
 
-    def around(self, predict: Predict) -> Predict:
+    def __call__(self, predict: Predict) -> Predict:
         def correcting(observations: Floats, state: Any, starting: Any) -> tuple[Floats, Any]:
             own, inner = state or (None, None)
             observations, proposal, own = self.propose(observations, own, starting)

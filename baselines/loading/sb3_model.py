@@ -38,7 +38,7 @@ def load_model(path: Path, task: Task, normalization: Path | None, wrappers: Wra
     """A model behind `wrappers`, the file from `VecNormalize.save`, and the base and frame stack that it shows."""
     model = _model(path)
     if not wrappers and (base := Base.noted(model.action_space, task)):
-        wrappers = wrappers.within(base)
+        wrappers = wrappers.within(base, outer=base.spaces(wrappers.spaces(task)))
     normalizer = _normalizer(normalization) if normalization and normalization != NO_NORMALIZATION else None
     if normalizer is not None and wrappers.normalizer is not None:
         raise InputError(f"the wrapper holds a VecNormalize already, so {normalization} would be a second")

@@ -5,10 +5,8 @@ RL Zoo reads its YAML with a loader that runs code, and evaluates some of its va
 
 import pkgutil
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from fbc_envs.errors import InputError, InputWarning
 from fbc_envs.registry import full_id
@@ -19,50 +17,40 @@ MAX_YAML_BYTES = 1 << 20
 _HARMLESS_VECTOR_WRAPPERS = ("VecFrameStack", "VecMonitor", "VecCheckNan")
 
 
-@dataclass(frozen=True)
-class Run:
-    folder: Path
+class Run(NamedTuple):
     task: str
     model: Path
     normalization: Path | None
     wrappers: list[tuple[str, dict[str, Any]]]
     """Each `env_wrapper` by its dotted name, with its keywords."""
 
-    def wrap(self) -> Callable[[Any], Any] | None:
-        """What puts an environment into the run's wrappers. Importing them runs code, which is said."""
-        if not self.wrappers:
-            return None
-        names = ", ".join(name for name, _ in self.wrappers)
-        warnings.warn(f"{self.folder} names wrappers, which are imported and run: {names}", InputWarning, stacklevel=2)
-
-        def wrapped(env: Any) -> Any:
-            for name, keywords in self.wrappers:
-                with guarded(f"the wrapper {name} of {self.folder} failed"):
-                    env = pkgutil.resolve_name(name)(env, **keywords)
-            return env
-
-        return wrapped
+    def wrap(self, env: Any) -> Any:
+        """The environment in the run's wrappers. Importing them runs code, which is said."""
+        if names := ", ".join(name for name, _ in self.wrappers):
+            text = f"{self.model.parent} names wrappers, which are imported and run: {names}"
+            warnings.warn(text, InputWarning, stacklevel=2)
+        for name, keywords in self.wrappers:
+            with guarded(f"the wrapper {name} of {self.model.parent} failed"):
+                env = pkgutil.resolve_name(name)(env, **keywords)
+        return env
 
 
 def read_run(folder: Path) -> Run:
     """What a folder holds. Nothing is run or unpickled yet."""
-    configs = [each for each in folder.glob("*/config.yml") if each.with_name("args.yml").is_file()]
-    if len(configs) != 1:
+    found = [each.parent for each in folder.glob("*/config.yml") if each.with_name("args.yml").is_file()]
+    if len(found) != 1:
         raise InputError(f"{folder} is not the folder of one run of RL Zoo, such as logs/ppo/fbc-BoilerServo-v0_1")
-    (config_file,) = configs
-    inner, config, arguments = config_file.parent, _read(config_file), _read(config_file.with_name("args.yml"))
-    model = folder / f"{inner.name}.zip"
+    config, model = _read(file := found[0] / "config.yml"), folder / f"{found[0].name}.zip"
     if not model.is_file() and (best := folder / "best_model.zip").is_file():
         warnings.warn(f"{folder} holds no final model, so {best.name} is taken", InputWarning, stacklevel=2)
         model = best
-    for name, _ in _wrappers(config.get("vec_env_wrapper"), config_file):
+    for name, _ in _wrappers(config.get("vec_env_wrapper"), file):
         if name.rpartition(".")[2] not in _HARMLESS_VECTOR_WRAPPERS:
-            raise InputError(f"{config_file} has the vec_env_wrapper {name}: name the zip, and give a --wrapper")
+            raise InputError(f"{file} has the vec_env_wrapper {name}: name the zip, and give a --wrapper")
     # A mapping or a text holds the keywords of VecNormalize, and switches it on even if there are none.
     normalized = isinstance(config.get("normalize"), dict | str) or config.get("normalize")
-    normalization = inner / "vecnormalize.pkl" if normalized else None
-    task = full_id(str(arguments.get("env")))
-    return Run(folder, task, model, normalization, _wrappers(config.get("env_wrapper"), config_file))
+    task, normalization = full_id(str(_read(found[0] / "args.yml").get("env"))), found[0] / "vecnormalize.pkl"
+    return Run(task, model, normalization if normalized else None, _wrappers(config.get("env_wrapper"), file))
 
 
 def _wrappers(given: Any, where: Path) -> list[tuple[str, dict[str, Any]]]:

@@ -141,21 +141,17 @@ def _by_name(predict: Callable[..., Any]) -> Callable[..., tuple[Any, Any]]:
     """
     parameters, ours = inspect.signature(predict).parameters, ("state", "episode_start", "deterministic")
     kinds = {each.kind for each in parameters.values()}
-    foreign = [each for each in _placed(predict)[1:3] if each.name not in ours or each.kind is each.POSITIONAL_ONLY]
-    required = [list(parameters).index(each.name) for each in foreign if each.default is each.empty]
-    by_place = 2 if inspect.Parameter.VAR_POSITIONAL in kinds else max(required, default=0)
-    takes = ours[by_place:] if inspect.Parameter.VAR_KEYWORD in kinds else parameters.keys() - ours[:by_place]
-    left_out, second = {*ours} - {*takes}, next((each for each in foreign if "state" not in parameters), None)
+    others = {place: each for place, each in enumerate(_placed(predict)[1:3], 1) if each.name not in ours}
+    needed = [place for place, each in others.items() if each.default is each.empty]
+    spare = 1 in others and others[1].default is None and "state" not in parameters
+    by_place = 2 if inspect.Parameter.VAR_POSITIONAL in kinds else max(needed, default=int(spare))
+    names = [name for name in ours[by_place:] if name in parameters or inspect.Parameter.VAR_KEYWORD in kinds]
 
     def call(observations: Any, state: Any, starting: Any) -> tuple[Any, Any]:
-        keywords = {"state": state, "episode_start": starting, "deterministic": True}
-        for name in left_out:
-            del keywords[name]
-        if handed_back := second and second.default is None and state is not None and not by_place:
-            keywords[second.name] = state
-        answer = predict(observations, *(state, starting)[:by_place], **keywords)
-        if second and (handed_back or (required and not isinstance(answer, tuple))):
-            text = f"predict's argument {second.name!r} is given the state; if that is right, name it `state`"
+        values = {"state": state, "episode_start": starting, "deterministic": True}
+        answer = predict(observations, *(state, starting)[:by_place], **{name: values[name] for name in names})
+        if (spare and state is not None) or (1 in needed and not isinstance(answer, tuple)):
+            text = f"predict's argument {others[1].name!r} is given the state; if that is right, name it `state`"
             warnings.warn(text, InputWarning, stacklevel=2)
         return answer if isinstance(answer, tuple) else (answer, None)
 

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from fbc_envs.episodes import episode_length
 from fbc_envs.errors import InputError, whole_number
-from fbc_envs.policies.contract import Policy, is_model, is_stateless
+from fbc_envs.policies.contract import Policy as Policy
+from fbc_envs.policies.contract import is_model, is_stateless
 from fbc_envs.policies.episode_costs import labelled
 from fbc_envs.policies.loop import Runner
-from fbc_envs.policies.rollout import Rollout, SideBySide
+from fbc_envs.policies.rollout import Rollout
 from fbc_envs.policies.wrappers import read_wrappers, time_limit
 from fbc_envs.registry import make_task
 from fbc_envs.runtime import engine
@@ -27,8 +28,6 @@ MAX_RECORDED = 1000
 MAX_RECORDED_VALUES = 1 << 27
 MOST_STACKED = 2048
 """Episodes of several policies and tasks in one batch. A larger one gains nothing."""
-
-__all__ = ["Policy", "Result", "episodes_at_once", "evaluate", "evaluate_all", "fingerprint"]
 
 
 @dataclass(frozen=True)
@@ -133,7 +132,7 @@ def evaluate_all(
         return [[evaluate(each, task, None, episodes, seed, record=record) for each in policies] for task in tasks]
     recorded, runner = size if record >= episodes else record, Runner(policy, tasks[0])
     parts = [Rollout(task, task.steps, seed, 0, episodes, recorded, len(policies)) for task in tasks]
-    list(runner.run(lambda *_: SideBySide(parts), episodes, episodes))
+    runner.roll_out(parts)
     shares, seconds = [slice(first, first + episodes) for first in range(0, size, episodes)], runner.decision_seconds
     return [
         [_result(task, seed, {key: each[..., share] for key, each in outcome.items()}, seconds) for share in shares]

@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,9 @@ import numpy as np
 from fbc_envs.errors import InputError
 from fbc_envs.policies.contract import Predict, as_predict, batching, is_module, is_stateless, resets
 from fbc_envs.policies.memory import Replay, Snapshot
-from fbc_envs.policies.rollout import WrappedRollouts
+from fbc_envs.policies.rollout import Rollout, RolloutEnv, side_by_side, through
 from fbc_envs.policies.trained import as_trained
-from fbc_envs.policies.wrappers import Wrappers
+from fbc_envs.policies.wrappers import Wrappers, copied
 from fbc_envs.task import Task
 
 
@@ -21,8 +21,7 @@ class Runner:
 
     def __init__(self, policy: Any, task: Task, given: Wrappers | None = None) -> None:
         self._trained, self._task = as_trained(policy, task, given or Wrappers()), task
-        stepped = self._trained.wrappers.stepped
-        self._wrapped = None if stepped is None else WrappedRollouts(stepped, task, in_charge=bool(given))
+        self._stepped, self._obeys = self._trained.wrappers.stepped, bool(given)
         self._seconds, self._decisions = 0.0, 0
 
     @property
@@ -30,19 +29,18 @@ class Runner:
         """The policy's wall time per action."""
         return self._seconds / max(self._decisions, 1)
 
-    def run(self, rollouts: Callable[[int, int], Any], episodes: int, at_once: int) -> Iterator[Any]:
+    def run(self, rollouts: Callable[[int, int], Rollout], episodes: int, at_once: int) -> Iterator[Rollout]:
         """The finished rollouts, in order. `rollouts(first, size)` makes one, of at most `at_once` episodes."""
         undeclared, errors = self._trained.undeclared, {}
         memory = Snapshot(*undeclared, self._trained.shared)
         try:
             for batched in batching(self._trained.policy):
-                size = min(episodes, at_once) if batched and not self._wrapped else 1
+                size = min(episodes, at_once) if batched and self._stepped is None else 1
                 # A single batch starts all its episodes alike, so a short replay is enough to guard the next run.
                 replay = Replay(memory, self._task.steps // (1 if size < episodes else 10)) if undeclared else None
                 rollout = rollouts(0, size)
                 try:
-                    with self._fresh(batched) as predict:
-                        self._roll_out(rollout, replay.recording(predict) if replay else predict)
+                    self.roll_out([rollout], batched, replay)
                     break
                 except Exception as error:  # If the first call fails, it may take its observations the other way.
                     if rollout.steps:
@@ -55,8 +53,7 @@ class Runner:
             for first in range(size, episodes, size):
                 del rollout  # It may be large.
                 memory.restore()
-                with self._fresh(batched) as predict:
-                    self._roll_out(rollout := rollouts(first, min(size, episodes - first)), predict)
+                self.roll_out([rollout := rollouts(first, min(size, episodes - first))], batched)
                 yield rollout
             if replay:
                 memory.restore()
@@ -67,17 +64,23 @@ class Runner:
         finally:
             memory.restore()
 
-    def _roll_out(self, rollout: Any, predict: Predict) -> None:
-        episodes = self._wrapped.of(rollout) if self._wrapped else rollout
-        observations, state = episodes.start(), None
-        starting, running = np.ones(rollout.size, bool), np.zeros(rollout.size, bool)
-        while observations is not None:
-            before = time.perf_counter()
-            actions, state = predict(observations, state, starting)
-            if starting is running:  # The first call may compile or load.
-                self._seconds += time.perf_counter() - before
-                self._decisions += rollout.size
-            observations, starting = episodes.advance(actions), running
+    def roll_out(self, rollouts: Sequence[Rollout], batched: bool = True, replay: Replay | None = None) -> None:
+        """Run these rollouts to their ends, as one batch."""
+        if self._stepped is not None and rollouts[0].first == 0:
+            self._env = copied(self._stepped, RolloutEnv(self._task))
+            self._env.unwrapped.obeys = self._obeys
+        exchange = side_by_side(rollouts) if self._stepped is None else through(self._env, rollouts[0])
+        running = np.zeros(sum(each.size for each in rollouts), bool)
+        with self._fresh(batched) as fresh:
+            predict = replay.recording(fresh) if replay else fresh
+            observations, state, starting = next(exchange), None, ~running
+            while observations is not None:
+                before = time.perf_counter()
+                actions, state = predict(observations, state, starting)
+                if starting is running:  # The first call may compile or load.
+                    self._seconds += time.perf_counter() - before
+                    self._decisions += len(running)
+                observations, starting = exchange.send(actions), running
 
     @contextlib.contextmanager
     def _fresh(self, batched: bool) -> Iterator[Predict]:
@@ -90,7 +93,7 @@ class Runner:
             policy.reset()
         predict = as_predict(policy, batched, wrappers.spaces(self._task)[1].shape)
         for layer in reversed(wrappers.layers):
-            predict = layer.around(predict)
+            predict = layer(predict)
         with contextlib.ExitStack() as modes:
             for part in policy.modules() if is_module(policy) else ():
                 modes.callback(setattr, part, "training", part.training)

@@ -1,7 +1,7 @@
 """Episodes that run side by side, and what is counted in them."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from typing import Any
 
 import gymnasium
@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from fbc_envs.env import Env
 from fbc_envs.episodes import limited_batch
 from fbc_envs.errors import InputWarning
-from fbc_envs.policies.wrappers import copied
 from fbc_envs.runtime import engine
 from fbc_envs.runtime.batch import Flags, Observations, as_actions
 from fbc_envs.runtime.compiling import compiled
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
 
+Exchange = Generator[Any, Any, None]
+"""It is sent actions, and yields the next observations, or None once all episodes have ended."""
 REVERSAL = 0.005
 """The share of its range that an actuator must move back for a change of direction to count."""
 
@@ -90,15 +91,6 @@ class Rollout:
             self.history[self.steps] = values[1:, : self.recorded]
         return observations, values, flags
 
-    def start(self) -> Any:
-        """The first observations."""
-        return self.reset()[0]
-
-    def advance(self, actions: Any) -> Any:
-        """The next observations, or None once all episodes have ended."""
-        observations = self.step(actions)[0]
-        return observations if self.ended < self.size else None
-
     def outcome(self) -> dict[str, Any]:
         """The arrays of a `Result`, and the recorded `signals` as (time, signal, episode)."""
         totals, period = self.batch.episodes, float(self.batch.task.period)
@@ -114,47 +106,23 @@ class Rollout:
         }
 
 
-class SideBySide:
-    """Rollouts of one size, on variants of a task, as one batch."""
-
-    def __init__(self, parts: Sequence[Rollout]) -> None:
-        self.parts, self.size = parts, sum(each.size for each in parts)
-
-    @property
-    def steps(self) -> int:
-        return self.parts[0].steps
-
-    def start(self) -> Any:
-        return np.concatenate([each.start() for each in self.parts])
-
-    def advance(self, actions: Any) -> Any:
-        seen = [each.step(actions[i * each.size : (i + 1) * each.size])[0] for i, each in enumerate(self.parts)]
-        return np.concatenate(seen) if any(each.ended < each.size for each in self.parts) else None
+def side_by_side(rollouts: Sequence[Rollout]) -> Exchange:
+    """The episodes of rollouts of one size, as one batch."""
+    size, seen = rollouts[0].size, [each.reset()[0] for each in rollouts]
+    while any(each.ended < size for each in rollouts):
+        actions = yield np.concatenate(seen) if len(seen) > 1 else seen[0]
+        seen = [each.step(actions[i * size : (i + 1) * size])[0] for i, each in enumerate(rollouts)]
+    yield None
 
 
-class WrappedRollouts:
-    """Rollouts of one episode each, through a copy of an environment's wrappers.
-
-    Only wrappers that are `in_charge` may end an episode early, or change its task by the options of `reset`.
-    """
-
-    def __init__(self, wrapped: Any, task: Task, in_charge: bool) -> None:
-        self._original, self._task, self._in_charge = wrapped, task, in_charge
-
-    def of(self, rollout: Rollout) -> "WrappedRollouts":
-        if rollout.first == 0:
-            self._env = copied(self._original, _RolloutEnv(self._task))
-        self._env.unwrapped.rollout, self._env.unwrapped.may_change = rollout, self._in_charge
-        self._rollout = rollout
-        return self
-
-    def start(self) -> Any:
-        return _batch_of_one(self._env.reset(seed=None if self._rollout.first else self._rollout.seed)[0])
-
-    def advance(self, actions: Any) -> Any:
-        observation, _, terminated, truncated, _ = self._env.step(np.asarray(actions)[0])
-        over = self._rollout.ended or (self._in_charge and (terminated or truncated))
-        return None if over else _batch_of_one(observation)
+def through(env: Any, rollout: Rollout) -> Exchange:
+    """The episode of a rollout of one, through the wrappers around a `RolloutEnv`."""
+    env.unwrapped.rollout, over = rollout, False
+    observation, _ = env.reset(seed=None if rollout.first else rollout.seed)
+    while not over:
+        observation, _, terminated, truncated, _ = env.step(np.asarray((yield _batch_of_one(observation)))[0])
+        over = rollout.ended > 0 or (env.unwrapped.obeys and (terminated or truncated))
+    yield None
 
 
 def _batch_of_one(observation: Any) -> Any:
@@ -163,16 +131,17 @@ def _batch_of_one(observation: Any) -> Any:
     return np.asarray(observation)[None]
 
 
-class _RolloutEnv(Env):
+class RolloutEnv(Env):
     """The environment that a rollout of one episode is to the wrappers around it."""
 
     rollout: Rollout
-    may_change: bool
+    obeys: bool
+    """Whether they may end the episode early, or change its task by the options of `reset`."""
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Observations, Any]:
         gymnasium.Env.reset(self, seed=seed)  # Wrappers may draw from `np_random`.
         asked, own = self._chosen_task(options), self.rollout.batch.task
-        if asked is not own and self.may_change:
+        if asked is not own and self.obeys:
             self.task = asked
             self.rollout.open(asked)
             if asked.split != own.split:

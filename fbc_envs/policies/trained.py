@@ -10,10 +10,9 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from fbc_envs.errors import InputError, InputWarning
-from fbc_envs.policies.batched_wrappers import FrameStack, Normalize
 from fbc_envs.policies.contract import Factory, is_factory, is_model, is_stateless, resets
 from fbc_envs.policies.plausibility import resemble_steps
-from fbc_envs.policies.wrappers import Wrappers, read_wrappers
+from fbc_envs.policies.wrappers import Layer, Wrappers, frame_stack, read_wrappers
 from fbc_envs.registry import make_task
 from fbc_envs.runtime.batch import spaces
 from fbc_envs.task import Task
@@ -80,9 +79,9 @@ def trained_model(
     """
     whole = wrappers
     if normalizer is not None and normalizer.observation_space == whole.spaces(task)[0]:
-        whole, normalizer = whole.within(Normalize(normalizer)), None
+        whole, normalizer = whole.normalized(normalizer), None
     if stack := _frame_stack(whole.spaces(task)[0], model.observation_space):
-        whole = whole.within(stack)
+        whole = whole.within(stack, outer=(model.observation_space, whole.spaces(task)[1]))
     for kind, ours in zip(("observation", "action"), whole.spaces(task), strict=True):
         if (theirs := getattr(model, f"{kind}_space")) != ours:
             raise SpaceError(
@@ -92,7 +91,7 @@ def trained_model(
     if normalizer is not None:
         if normalizer.observation_space != model.observation_space:
             raise InputError(f"the normalisation is for {_brief(normalizer.observation_space)}, not for this model")
-        whole = whole.within(Normalize(normalizer))
+        whole = whole.normalized(normalizer)
     if (normalizer := whole.normalizer) is not None:
         foreign = normalizer.norm_obs and model.get_vec_normalize_env() is None and not saved_with(model, normalizer)
         if foreign and _was_normalized(model, task, wrappers) is False:
@@ -112,7 +111,7 @@ def _brief(space: Any) -> str:
     return f"{'×'.join(map(str, space.shape))} values from {space.low.min():g} to {space.high.max():g}"
 
 
-def _frame_stack(frame: Any, wanted: Any) -> FrameStack | None:
+def _frame_stack(frame: Any, wanted: Any) -> Layer | None:
     """Stable-Baselines3 repeats each bound in turn, and Gymnasium repeats them all. Equal bounds fit both."""
     if not (isinstance(frame, Box) and isinstance(wanted, Box)) or len(frame.shape) > 1 or wanted.shape == frame.shape:
         return None
@@ -122,8 +121,8 @@ def _frame_stack(frame: Any, wanted: Any) -> FrameStack | None:
         sb3, gymnasium = "VecFrameStack, from zeros", "FrameStackObservation, from the first observation"
         text = f"the model's frames are taken to be stacked by {sb3 if like_sb3 else gymnasium}; for other wrappers"
         warnings.warn(f"{text}, {_WRAP}", InputWarning, stacklevel=2)
-        return FrameStack(wanted, repeat_first=not like_sb3)
-    return FrameStack(wanted) if like_sb3 else None
+        return frame_stack(wanted.shape, repeat_first=not like_sb3)
+    return frame_stack(wanted.shape) if like_sb3 else None
 
 
 def saved_with(model: Any, normalizer: Any) -> bool:
@@ -144,8 +143,7 @@ def _was_normalized(model: Any, task: Task, wrappers: Wrappers) -> bool | None:
     # Off policy, `raw` is always set: without VecNormalize it is the observation one step before `seen`.
     if not isinstance(seen, np.ndarray) or wrappers.stepped is not None:
         return None
-    unstacked = tuple(layer for layer in wrappers.layers if not isinstance(layer, FrameStack))
-    (width,) = Wrappers(layers=unstacked).spaces(task)[0].shape
+    width = len(task.observations) + len(task.actions) * sum(hasattr(layer, "policy") for layer in wrappers.layers)
     if raw.shape != seen.shape or seen.shape[-1] % width:
         return raw.shape != seen.shape or None
     raw, seen = (each.reshape(len(each), -1, width)[:, -1, : len(task.observations)] for each in (raw, seen))

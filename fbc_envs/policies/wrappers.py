@@ -1,29 +1,33 @@
 """Read the wrappers of an environment, so that a policy meets the task as it did there."""
 
 import copy
+import functools
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import gymnasium
 import gymnasium.wrappers.vector
+import numpy as np
 from gymnasium.vector import VectorActionWrapper, VectorObservationWrapper, VectorRewardWrapper, VectorWrapper
 
 from fbc_envs.errors import InputError, InputWarning
-from fbc_envs.policies.batched_wrappers import FrameStack, Layer, Normalize, Spaces, Transform
+from fbc_envs.policies.contract import Predict
 from fbc_envs.registry import make_task
 from fbc_envs.runtime.batch import spaces
 from fbc_envs.task import Task
 
+Layer = Callable[[Predict], Predict]
+"""A wrapper turned inside out: it goes around a policy instead of an environment, and serves a whole batch."""
+Spaces = tuple[Any, Any]
+"""One environment's observation and action space."""
 # By name, since Stable-Baselines3 need not be installed. A subclass may do more, and is not meant.
 _WATCHING = {
     *("OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics", "RecordVideo"),
     *("Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder"),
 }
-_LOOPING = {"DummyVecEnv", "SyncVectorEnv"}
 _UNSEEN_BY_A_POLICY = {"NormalizeReward", "TransformReward", "ClipReward", "DictInfoToList"}
 
 
@@ -34,25 +38,56 @@ class Wrappers:
     stepped: Any = None
     """A single environment in wrappers that can only be stepped through, one episode after another."""
     layers: tuple[Layer, ...] = ()
+    outer: Spaces | None = None
+    """The spaces that the policy meets, unless they are the task's."""
+    normalizer: Any = None
+    """The `VecNormalize` behind one of the layers."""
 
     def __bool__(self) -> bool:
         return self.stepped is not None or bool(self.layers)
 
     def spaces(self, task: Task) -> Spaces:
-        """What the policy meets."""
-        found = spaces(task) if self.stepped is None else (self.stepped.observation_space, self.stepped.action_space)
-        for layer in self.layers:
-            found = layer.spaces(found)
-        return found
+        return self.outer or spaces(task)
 
-    @property
-    def normalizer(self) -> Any:
-        """The `VecNormalize` among them, if any."""
-        return next((layer.normalizer for layer in self.layers if isinstance(layer, Normalize)), None)
+    def within(self, layer: Layer, **changes: Any) -> "Wrappers":
+        """With one more layer, next to the policy."""
+        return replace(self, layers=(*self.layers, layer), **changes)
 
-    def within(self, layer: Layer) -> "Wrappers":
-        """With one more, next to the policy."""
-        return replace(self, layers=(*self.layers, layer))
+    def normalized(self, normalizer: Any) -> "Wrappers":
+        """Within a `VecNormalize`, whose statistics stay as they are."""
+        scaled = normalizer.normalize_obs
+        return self.within(lambda predict: lambda seen, *rest: predict(scaled(seen), *rest), normalizer=normalizer)
+
+
+def frame_stack(shape: tuple[int, ...], repeat_first: bool = False) -> Layer:
+    """The last observations, the newest last. Those from before the episode are zero, or repeat its first."""
+
+    def stacked(predict: Predict, observations: Any, state: Any, starting: Any) -> tuple[Any, Any]:
+        width = observations.shape[1]
+        frames, inner = state or (np.tile(observations * repeat_first, np.prod(shape) // width), None)
+        frames = np.hstack([frames[:, width:], observations])
+        actions, inner = predict(frames.reshape(-1, *shape).copy(), inner, starting)
+        return actions, (frames, inner)
+
+    return lambda predict: functools.partial(stacked, predict)
+
+
+def _transform(wrapper: Any) -> Layer:
+    """A frozen copy of a vector wrapper of Gymnasium that maps observations or actions, in batches of its own size."""
+    frozen = copy.copy(wrapper)
+    frozen.update_running_mean = False
+
+    def mapped(method: str, rows: Any) -> Any:
+        if not hasattr(frozen, method):
+            return rows
+        parts = np.resize(rows, (-(-len(rows) // frozen.num_envs), frozen.num_envs, *np.shape(rows)[1:]))
+        return np.concatenate([np.array(getattr(frozen, method)(part)) for part in parts])[: len(rows)]
+
+    def transformed(predict: Predict, observations: Any, state: Any, starting: Any) -> tuple[Any, Any]:
+        actions, state = predict(mapped("observations", observations), state, starting)
+        return mapped("actions", actions), state
+
+    return lambda predict: functools.partial(transformed, predict)
 
 
 def _name(env: Any) -> str:
@@ -77,7 +112,9 @@ def _chain(env: Any) -> list[Any]:
 
 def changing_wrappers(env: Any) -> list[Any]:
     """The wrappers that do more than watch or set a time limit, the outermost first."""
-    return [each for each in _chain(env) if _name(each) not in {*_WATCHING, *_LOOPING, "TimeLimit"}]
+    return [
+        each for each in _chain(env) if _name(each) not in {*_WATCHING, "DummyVecEnv", "SyncVectorEnv", "TimeLimit"}
+    ]
 
 
 def time_limit(env: Any) -> int | None:
@@ -90,56 +127,43 @@ def time_limit(env: Any) -> int | None:
 
 def read_wrappers(env: Any) -> Wrappers:
     """The wrappers of any kind of environment; none for a task or its name."""
-    changing = [each for each in changing_wrappers(env) if _name(each) not in _UNSEEN_BY_A_POLICY]
-    for doubt in _doubts(env):
-        warnings.warn(doubt, InputWarning, stacklevel=3)
-    found = [(each, _layer(each)) for each in reversed(changing) if not isinstance(each, VectorRewardWrapper)]
-    stepped = None
-    if any(layer is None and isinstance(each, gymnasium.Env) for each, layer in found):
-        stepped = next(each for each in _chain(env) if isinstance(each, gymnasium.Env))
-        found = [(each, layer) for each, layer in found if not isinstance(each, gymnasium.Env)]
-    for each, layer in found:
-        if layer is None:
+    _warn_of_gaps(env)
+    changing = [each for each in reversed(changing_wrappers(env)) if _name(each) not in _UNSEEN_BY_A_POLICY]
+    found = Wrappers()
+    if any(isinstance(each, gymnasium.Env) and not hasattr(each, "as_layer") for each in changing):
+        found = Wrappers(stepped=next(each for each in _chain(env) if isinstance(each, gymnasium.Env)))
+        changing = [each for each in changing if not isinstance(each, gymnasium.Env)]
+    for each in changing:
+        if hasattr(type(each), "as_layer"):
+            found = found.within(each.as_layer())
+        elif _name(each) == "VecNormalize":
+            found = found.normalized(each)
+        elif _name(each) == "VecFrameStack" and len(each.observation_space.shape or ()) == 1:
+            found = found.within(frame_stack(each.observation_space.shape))
+        elif _name(each) and isinstance(each, VectorObservationWrapper | VectorActionWrapper):
+            found = found.within(_transform(each))
+        elif not isinstance(each, VectorRewardWrapper):
             raise InputError(
                 f"the vector wrapper {type(each).__name__} cannot be applied to other episodes: give a single "
                 "environment in wrappers that do the same, or do its work in a function around the policy"
             )
-    return Wrappers(stepped, tuple(layer for _, layer in found if layer))
+    if isinstance(env, VectorWrapper | gymnasium.vector.SyncVectorEnv):
+        return replace(found, outer=(env.single_observation_space, env.single_action_space))
+    return replace(found, outer=(env.observation_space, env.action_space)) if found else found
 
 
-def _doubts(env: Any) -> Iterator[str]:
-    """Why a policy may not meet the task in these wrappers as it did in training."""
+def _warn_of_gaps(env: Any) -> None:
+    """Say why a policy may not meet the task in these wrappers as it did in training."""
     chain = _chain(env)
-    for each in chain:
-        if getattr(vars(each).get("obs_rms"), "count", 2) < 2:
-            yield (
-                f"{type(each).__name__} has no statistics yet, so the policy does not get the observations that it "
-                "was trained on: save the wrapper's obs_rms after training, and set it on this one"
-            )
+    if blank := [each for each in chain if getattr(vars(each).get("obs_rms"), "count", 2) < 2]:
+        text = f"{type(blank[0]).__name__} has no statistics yet, so the policy does not see what it saw in training"
+        warnings.warn(f"{text}: save the wrapper's obs_rms there, and set it here", InputWarning, stacklevel=4)
     if hasattr(base := _inner(chain[-1]) if chain else env, "remotes"):
         # Asking for more than a text could end a worker, since not every wrapper can be pickled.
-        text = "<any<Env" if base.closed or base.waiting else base.env_method("__str__", indices=0)[0]
-        names = re.findall(r"<(\w+)", text.partition("<Env")[0])
-        if names := [name for name in names if name not in {*_WATCHING, *_UNSEEN_BY_A_POLICY, "TimeLimit"}]:
-            yield (
-                f"the model is scored without {', '.join(names)} wrappers inside its {type(base).__name__}, which are "
-                "in other processes: evaluate it on one environment in the same wrappers"
-            )
-
-
-def _layer(wrapper: Any) -> Layer | None:
-    if hasattr(type(wrapper), "as_layer"):
-        return wrapper.as_layer()
-    if _name(wrapper) == "VecNormalize":
-        return Normalize(wrapper)
-    if _name(wrapper) == "VecFrameStack" and len(wrapper.observation_space.shape or ()) == 1:
-        return FrameStack(wrapper.observation_space)
-    if _name(wrapper) and isinstance(wrapper, VectorObservationWrapper | VectorActionWrapper):
-        frozen = copy.copy(wrapper)
-        if hasattr(frozen, "update_running_mean"):
-            frozen.update_running_mean = False
-        return Transform(frozen)
-    return None
+        names = "<any" if base.closed or base.waiting else base.env_method("__str__", indices=0)[0]
+        if lost := {*re.findall(r"<(\w+)(?=<|$)", names)} - {"Env", *_WATCHING, *_UNSEEN_BY_A_POLICY, "TimeLimit"}:
+            text = f"the model is scored without {', '.join(sorted(lost))} wrappers inside its {type(base).__name__}"
+            warnings.warn(f"{text}: evaluate it on one environment in the same wrappers", InputWarning, stacklevel=4)
 
 
 def copied(env: Any, base: gymnasium.Env[Any, Any]) -> Any:

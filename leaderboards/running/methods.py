@@ -124,7 +124,7 @@ def _settings(spec: Spec, task: Task) -> Method:
 
 
 def _model(spec: Spec, task: Task, run: zoo.Run | None = None) -> Method:
-    wrap = load_object(spec.wrapper) if spec.wrapper else run and run.wrap()
+    wrap = load_object(spec.wrapper) if spec.wrapper else run and run.wrap
     path, normalization = (run.model, run.normalization) if run else (Path(spec.text), None)
     trained = load_model(path, task, spec.normalization or normalization, _wrappers(wrap, task))
     return Method(spec.text, "user", lambda: [trained], steps_spent=int(trained.policy.num_timesteps))

@@ -14,6 +14,7 @@ from baselines.settings_file import SettingsFile
 from fbc_envs.errors import InputError, nearest
 from fbc_envs.policies.trained import SpaceError
 from fbc_envs.task import Task
+from fbc_envs.user_code import is_code
 from leaderboards.running.methods import Method, method, takes_wrapper
 
 __all__ = ["Entry", "Selection", "by_plant", "entries", "is_shipped", "select", "single"]
@@ -50,33 +51,36 @@ def select(
     A policy is a spec, or a row's name with the specs of its training seeds. Each runs on the tasks that it fits, and a
     task that nothing named fits is left out.
     """
-    named = {each[0]: list(each[1]) for each in policies if not isinstance(each, str)}
-    plain = [each for each in policies if isinstance(each, str)]
+    named = {each[0]: each[1] for each in policies if not isinstance(each, str)}
     own = [text for each in policies for text in ([each] if isinstance(each, str) else each[1])]
     specs = _parsed([*chosen, *own], tasks, normalizations, wrapper)
-    for text in own:
-        if specs[text].kind == "name" and text not in (task.reference for task in tasks if ":" in task.reference):
-            raise InputError(
-                "a policy is FILE.py:NAME, an actor (.npz), an SB3 model (.zip) or the folder of one run of RL Zoo, "
-                f"such as logs/ppo/fbc-BoilerServo-v0_1, not {text!r}"
-                + (f"; write --controller {text} for the shipped row, or ./{text} for a folder" * is_shipped(text))
-            )
+    if wrong := [text for text in own if specs[text].kind == "name" and not is_code(text)]:
+        hint = f"; write --controller {wrong[0]}, or ./{wrong[0]} for a folder" if is_shipped(wrong[0]) else ""
+        raise InputError(
+            "a policy is FILE.py:NAME, an actor (.npz), an SB3 model (.zip) or the folder of one run of RL Zoo, "
+            f"such as logs/ppo/fbc-BoilerServo-v0_1, not {wrong[0]!r}{hint}"
+        )
     fitting = {text: _tasks_for(spec, tasks) for text, spec in specs.items()}
-    for name, texts in named.items():
-        counts = {task.id: count for task in tasks if (count := sum(task in fitting[text] for text in texts))}
-        if len(set(counts.values())) > 1:
-            listed = ", ".join(f"{count} for {task_id}" for task_id, count in counts.items())
-            raise InputError(f"the seeds of {name} cover different tasks: it has {listed}")
+    seeds = {name: _seeds(name, [specs[text] for text in texts], fitting) for name, texts in named.items()}
     found = []
     for task in tasks:
-        texts = [text for text in (*chosen, *plain) if task in fitting[text]]
-        seeds = {name: [specs[text] for text in each if task in fitting[text]] for name, each in named.items()}
-        if texts or any(seeds.values()) or not specs:
+        texts = [text for text in (*chosen, *policies) if isinstance(text, str) and task in fitting[text]]
+        if (rows := {name: each[task] for name, each in seeds.items() if task in each}) or texts or not specs:
             texts = list(dict.fromkeys([task.reference, *(() if chosen else controllers(task)), *texts]))
-            rows: dict[str, Any] = {_short(text, texts): specs.get(text, Spec(text, "name")) for text in texts}
-            if taken := [name for name in seeds if name in rows or is_shipped(name)]:
+            plain: dict[str, Any] = {_short(text, texts): specs.get(text, Spec(text, "name")) for text in texts}
+            if taken := [name for name in rows if name in plain or is_shipped(name)]:
                 raise InputError(f"the name {taken[0]} is another row's: choose a new one")
-            found.append(Selection(task, rows | {name: each for name, each in seeds.items() if each}))
+            found.append(Selection(task, plain | rows))
+    return found
+
+
+def _seeds(name: str, specs: Sequence[Spec], fitting: Mapping[str, Sequence[Task]]) -> dict[Task, list[Spec]]:
+    """A named row's specs by task. Each task must have as many."""
+    tasks = [task for spec in specs for task in fitting[spec.text]]
+    found = {task: [spec for spec in specs if task in fitting[spec.text]] for task in tasks}
+    if len({*map(len, found.values())}) > 1:
+        counts = ", ".join(f"{len(each)} for {task.id}" for task, each in found.items())
+        raise InputError(f"the seeds of {name} cover different tasks: it has {counts}")
     return found
 
 
