@@ -41,6 +41,8 @@ def controller_class(name: str, task: str | Task) -> type[Controller]:
     """The class behind a controller's name on this task."""
     task = make_task(task)
     entry_points = {**_entry_points(task), "hold": "baselines.controller:HoldStill"}
+    if name in entry_points:  # A task may have to compute its reference, so that is read only if need be.
+        return pkgutil.resolve_name(entry_points[name])
     bare = task.reference if name == f"{task.reference}-tuned" else name
     if bare == task.reference and is_code(bare):
         return _reference_class(task)

@@ -41,7 +41,7 @@ def make(controller: PathLike, task: str | Task | Any, **settings: Any) -> Contr
     setting, or a file that is for another task.
     """
     task = make_task(task)
-    spec = parse(controller, [task.reference])
+    spec = parse(controller, [task])
     name = spec.text
     if name in LEARNERS or spec.kind == "actor":
         return _learned(name, task, settings)

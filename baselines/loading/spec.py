@@ -1,7 +1,7 @@
 """What a user typed for a policy, parsed once."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -9,6 +9,7 @@ from typing import Literal
 from baselines.anchors import BEST_CLASSICAL
 from baselines.registry import is_row
 from fbc_envs.files import PathLike
+from fbc_envs.task import Task
 from fbc_envs.user_code import is_code
 
 Kind = Literal["name", "settings", "actor", "code", "model", "zoo"]
@@ -39,11 +40,12 @@ def is_shipped(name: str) -> bool:
     return name == BEST_CLASSICAL or is_row(name)
 
 
-def parse(given: PathLike, references: Collection[str] = ()) -> Spec:
-    """A shipped name, or one of the tasks' `references`, is a name whatever files there are."""
+def parse(given: PathLike, tasks: Iterable[Task] = ()) -> Spec:
+    """A shipped name is a name whatever files there are, and so is the code that is the reference of one of `tasks`."""
     text = os.fspath(given)
-    if text in references or (isinstance(given, str) and is_shipped(text)):
+    if isinstance(given, str) and is_shipped(text):
         return Spec(text, "name")
     if is_code(text):
-        return Spec(text, "code")
-    return Spec(text, "zoo" if os.path.isdir(text) else _BY_SUFFIX.get(Path(text).suffix.lower(), "name"))  # noqa: PTH112
+        return Spec(text, "name" if any(task.reference == text for task in tasks) else "code")
+    is_folder = os.path.isdir(text)  # noqa: PTH112  # Unlike Path, it takes any text.
+    return Spec(text, "zoo" if is_folder else _BY_SUFFIX.get(Path(text).suffix.lower(), "name"))

@@ -21,7 +21,6 @@ from fbc_cli.options import (
     TaskName,
     Wrapper,
     chosen_task,
-    plant_warning,
 )
 from fbc_cli.output import print_json, results_only, write_csv
 
@@ -56,19 +55,19 @@ def command(
     from fbc_envs.registry import short_name
     from leaderboards.report.episode import trajectories
     from leaderboards.report.page import Section, write_page
-    from leaderboards.running.run import run_contender
+    from leaderboards.report.sentences import NOT_COMPARABLE
+    from leaderboards.running.measure import run_method
     from leaderboards.running.selection import single
     from leaderboards.scoring.records import file_name
-    from leaderboards.scoring.summary import NOT_COMPARABLE
 
     conditions = {"faults": faults, "irradiance": irradiance, "irradiance_column": irradiance_column}
     chosen = chosen_task(task, plant, split=split, scenario=scenario, cost=cost, randomize=randomize, **conditions)
     with results_only():
-        entrant = single(controller, chosen, normalization or (), wrapper)
+        method = single(controller, chosen, normalization or (), wrapper)
         try:
-            ((record, episode),) = run_contender(entrant, [chosen], 1, seed)
+            ((record, episode),) = run_method(method, [chosen], 1, seed)
         except (Exception, SystemExit) as error:
-            if entrant.kind != "user":
+            if method.kind != "user":
                 raise
             raise InputError(f"{controller} failed: {type(error).__name__}: {error}") from error
     stem, text, lasted = (
@@ -92,7 +91,7 @@ def command(
     files = {
         "csv": write_file(f"{stem}.csv", text.getvalue()),
         "plot": write_page(
-            f"{stem}.html", title, [Section("One episode", [*filter(None, [plant_warning(chosen)]), summary, figure])]
+            f"{stem}.html", title, [Section("One episode", [*filter(None, [chosen.warning]), summary, figure])]
         ),
     }
     if json:

@@ -50,7 +50,7 @@ def method(given: Any, task: Task, name: str | None = None) -> Method:
             raise InputError(f"{name or 'a method'} has no policy for {task.id}")
         made = _joined([method(each, task) for each in given])
     elif isinstance(given, str | Path | Spec):
-        spec = given if isinstance(given, Spec) else parse(given, [task.reference])
+        spec = given if isinstance(given, Spec) else parse(given, [task])
         made = _LOADERS[spec.kind](spec, task)
     else:
         made = _python(getattr(given, "__name__", type(given).__name__), given, task)
@@ -150,10 +150,3 @@ _LOADERS: dict[str, Callable[[Spec, Task], Method]] = {
     "model": _model,
     "zoo": lambda spec, task: _model(spec, task, zoo.read_run(Path(spec.text))),
 }
-
-Contender = Method
-
-
-def contender(spec: str, task: Task, trusted: Any = (), normalization: Any = None, wrapper: Any = None) -> Method:
-    """The old name of `single`."""
-    return method(replace(parse(spec, [task.reference]), normalization=normalization, wrapper=wrapper), task)

@@ -17,7 +17,7 @@ from fbc_envs.task import Task
 from fbc_envs.user_code import is_code
 from leaderboards.running.methods import Method, method, takes_wrapper
 
-__all__ = ["Entry", "Selection", "by_plant", "entries", "is_shipped", "select", "single"]
+__all__ = ["Selection", "by_plant", "is_shipped", "select", "single"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +31,6 @@ class Selection:
     def methods(self) -> list[Method]:
         """Each row, loaded."""
         return [method(given, self.task, name) for name, given in self.rows.items()]
-
-    contenders = methods
-
-    @property
-    def specs(self) -> list[str]:
-        return list(self.rows)
 
 
 def select(
@@ -89,9 +83,6 @@ def single(text: str, task: Task, normalizations: Sequence[Path] = (), wrapper: 
     return method(_parsed([text], [task], normalizations, wrapper)[text], task)
 
 
-Entry, entries = Selection, select
-
-
 def by_plant(field: Sequence[Selection], ended: Sequence[Selection]) -> Iterator[Selection]:
     """The selections for jobs as they come free, while the caller adds to `ended`.
 
@@ -111,7 +102,7 @@ def _parsed(
     texts: Sequence[str], tasks: Sequence[Task], normalizations: Sequence[Path], wrapper: str | None
 ) -> dict[str, Spec]:
     """Each spec, with the options that apply to it."""
-    specs = {text: parse(text, [task.reference for task in tasks]) for text in texts}
+    specs = {text: parse(text, tasks) for text in texts}
     models = [text for text, spec in specs.items() if spec.is_model]
     if normalizations and len(normalizations) != len(models):
         raise InputError(f"give --normalization once for each SB3 model, in their order: there are {len(models)}")

@@ -36,6 +36,7 @@ def test_each_file_imports_its_own_siblings_even_late():
     assert costs == [cost_of(lambda seen: 0.25), cost_of(lambda seen: 0.5)]
 
 
+@pytest.mark.filterwarnings("ignore:setting .steps.")
 def test_a_policy_cannot_change_the_task_for_the_others():
     Path("meddler.py").write_text(
         "class Agent:\n"
