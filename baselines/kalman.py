@@ -6,6 +6,7 @@ estimate: x ← x + gain (y - H x), after the prediction and before the control.
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,45 @@ def predict_covariance(covariance: Array, transition: Array, process: Array, wor
                     covariance[row, column] += factor * work[column, inner]
         for column in range(row):
             covariance[column, row] = covariance[row, column]
+
+
+@kernel
+def predict_parameters(covariance: Array, rows: Array, kept: Array, process: Array, work: Array) -> None:
+    """`predict_covariance` for a few states followed by many parameters, in a fraction of the time.
+
+    `rows` are the states' rows of F. The rest of F is diagonal, as in `kept`, and `process` is the diagonal of Q.
+    `work` has the shape of `rows`.
+    """
+    states, size = rows.shape
+    for row in range(states):
+        for column in range(size):
+            work[row, column] = 0.0
+        for inner in range(size):
+            factor = rows[row, inner]
+            if factor != 0:
+                for column in range(size):
+                    work[row, column] += factor * covariance[inner, column]
+    for row in range(states):
+        for other in range(row + 1):
+            total = 0.0
+            for column in range(size):
+                total += work[row, column] * rows[other, column]
+            covariance[row, other] = covariance[other, row] = total
+        for column in range(states, size):
+            covariance[row, column] = covariance[column, row] = work[row, column] * kept[column]
+    for row in range(size):
+        if row >= states and kept[row] != 1:
+            for column in range(states, size):
+                covariance[row, column] *= kept[row]
+                covariance[column, row] *= kept[row]
+    for row in range(size):
+        covariance[row, row] += process[row]
+
+
+@kernel
+def likelihood(innovation: float, variance: float) -> float:
+    """The innovation's density, up to a constant. It is never zero, so that a bank of filters outlives an outlier."""
+    return (math.exp(-innovation * innovation / (2 * variance)) + 1e-30) / math.sqrt(variance)
 
 
 @kernel

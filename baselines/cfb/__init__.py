@@ -8,5 +8,7 @@ CONTROLLERS = {
         "extremum-seeking": "baselines.cfb.extremum_seeking:ExtremumSeeking",
         "extremum-seeking-plain": "baselines.cfb.extremum_seeking_plain:PlainExtremumSeeking",
         "extremum-seeking-sine": "baselines.cfb.extremum_seeking_sine:SineExtremumSeeking",
-    }
+    },
+    # On the other two tasks `rto` keeps the fire, also on `shift`.
+    "fbc/CfbField-v0": {"safe-rto": "baselines.cfb.safe_rto:SafeOptimiser"},
 }

@@ -69,10 +69,14 @@ class RealTimeOptimiser(Controller):
         memory[:, AIR] = air = self.steer(seen, memory, memory[:, AIR])
         return air
 
+    def goal(self, seen: Array, changes: Array) -> Array:
+        """The best steady air (episode, action) at the observed loads, for a plant with these `changes`."""
+        coal = seen[:, self._columns[-1]].copy()
+        return on_curves(self.task, seen) + best_trims(self._map, coal, changes) + self._margins
+
     def steer(self, seen: Array, changes: Array, air: Array) -> Array:
         """The air to follow `air` on a plant with these `changes`, as `alter` takes them."""
-        coal, actions = seen[:, self._columns[-1]].copy(), self.task.actions
-        best = on_curves(self.task, seen) + best_trims(self._map, coal, changes) + self._margins
+        coal, actions, best = seen[:, self._columns[-1]], self.task.actions, self.goal(seen, changes)
         if not self.task.movement_weight:
             return best
         approach = self._approach[np.searchsorted((CURVE_LOADS[1:] + CURVE_LOADS[:-1]) / 2, coal)]

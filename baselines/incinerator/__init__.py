@@ -7,5 +7,9 @@ _EITHER = {
 }
 CONTROLLERS = {
     "incinerator-linear": _EITHER,  # Its state is observed and its disturbances are constant: `lqg` would be `lqr`.
-    "incinerator": {**_EITHER, "lqg": "baselines.incinerator.lqg:IncineratorLQG"},
+    "incinerator": {
+        **_EITHER,
+        "lqg": "baselines.incinerator.lqg:IncineratorLQG",
+        "ekf-lqg": "baselines.incinerator.ekf_lqg:DeviceLQG",
+    },
 }

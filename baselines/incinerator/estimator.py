@@ -15,8 +15,9 @@ from fbc_envs.runtime.draws import wandering
 from fbc_envs.runtime.records import Array, Record, record
 from fbc_envs.tasks.incinerator.nonlinear import NOISE, WASTE, IncineratorTask
 
-# Places in the estimate: the plant's state, the task's `disturbances` in their order, and the error of each flow.
+# Places in the estimate: the plant's state, the disturbances `WANDERING`, and the error of each flow.
 H1, COMBUSTIBLE, ARCH, HEAT, MOISTURE, WALL, BURNOUT, STEAM_OFFSET, FLOW_ERRORS = range(9)
+WANDERING = (*WASTE, "wall", "burnout", "steam_offset")
 LOOPS = len(NOISE)
 SIZE = FLOW_ERRORS + LOOPS
 # The memory holds the estimate, then the last flows and the number of steps taken.
@@ -24,8 +25,8 @@ LAST_FLOWS, STEP = SIZE, SIZE + LOOPS
 AUGMENTED = len(State._fields) + LOOPS + len(WASTE)  # The size of what the regulator is given.
 SCHEDULED_STEPS = 1800  # Later steps keep the last gain.
 # Whatever the readings, the estimate stays where the plant's equations hold.
-_LEAST = np.array([0.0, 0.0, 0.0, -0.8, -0.3, -3.0, -3.0, -100.0, *[-20.0] * LOOPS])
-_MOST = np.array([100.0, 100.0, HOTTEST, 0.8, 0.3, 3.0, 3.0, 100.0, *[20.0] * LOOPS])
+LEAST = np.array([0.0, 0.0, 0.0, -0.8, -0.3, -3.0, -3.0, -100.0, *[-20.0] * LOOPS])
+MOST = np.array([100.0, 100.0, HOTTEST, 0.8, 0.3, 3.0, 3.0, 100.0, *[20.0] * LOOPS])
 
 
 @kernel
@@ -41,7 +42,8 @@ def _situation(model: Record, estimate: Array, flows: Array) -> tuple[State, Inp
 
 
 @kernel
-def _predict(model: Record, estimate: Array, flows: Array) -> None:
+def advance(model: Record, estimate: Array, flows: Array) -> None:
+    """Move an estimate on by one period, under these commanded flows."""
     state, inputs = _situation(model, estimate, flows)
     estimate[H1], estimate[COMBUSTIBLE], estimate[ARCH] = advanced(model.furnace, state, inputs, model.period)
     for place in range(HEAT, FLOW_ERRORS):
@@ -49,7 +51,8 @@ def _predict(model: Record, estimate: Array, flows: Array) -> None:
 
 
 @kernel
-def _outputs(model: Record, estimate: Array, flows: Array) -> tuple[float, float, float, float]:
+def expected_outputs(model: Record, estimate: Array, flows: Array) -> tuple[float, float, float, float]:
+    """The loops' outputs that an estimate stands for."""
     state, inputs = _situation(model, estimate, flows)
     outputs = measure(model.furnace, state, inputs)
     return outputs.h1, outputs.h2, outputs.o2, outputs.steam + estimate[STEAM_OFFSET]
@@ -65,8 +68,8 @@ def _update(
         for i in range(LOOPS):
             midway[i] = (estimate[LAST_FLOWS + i] + now[i]) / 2
             estimate[LAST_FLOWS + i] = now[i]
-        _predict(model, estimate, midway)
-        for i, expected in enumerate(_outputs(model, estimate, now)):
+        advance(model, estimate, midway)
+        for i, expected in enumerate(expected_outputs(model, estimate, now)):
             innovations[i] = setpoints[episode, i] + errors[episode, i] - expected
         step = min(int(estimate[STEP]), len(gains) - 1)
         estimate[STEP] += 1
@@ -74,8 +77,8 @@ def _update(
             corrected = estimate[place]
             for i in range(LOOPS):
                 corrected += gains[step, place, i] * innovations[i]
-            estimate[place] = min(max(corrected, _LEAST[place]), _MOST[place])
-        h1, h2, o2, steam = _outputs(model, estimate, now)
+            estimate[place] = min(max(corrected, LEAST[place]), MOST[place])
+        h1, h2, o2, steam = expected_outputs(model, estimate, now)
         state, inputs = _situation(model, estimate, now)
         found = (*rates(model.furnace, state, inputs), h1, h2, o2, steam, estimate[HEAT], estimate[MOISTURE])
         for place, value in enumerate(found):
@@ -90,6 +93,19 @@ def wanders(task: IncineratorTask, *names: str) -> list[Wander]:
     return [cast(Wander, known.get(name, Wander(0.0))) for name in names]
 
 
+def furnace_model(task: IncineratorTask, decay_rates: Array) -> Memory:
+    """The record `model` of the kernels here. The places from `HEAT` to `STEAM_OFFSET` decay at these rates, in 1/s."""
+    furnace = task.plant.parameters.furnace()
+    return record(
+        furnace=vars(furnace),
+        wall_area=furnace.wall_area,
+        burnout_time=furnace.burnout_time,
+        period=task.period,
+        kept=np.exp(-task.period * decay_rates),
+        flows=np.zeros(LOOPS),
+    )
+
+
 class WasteEstimator:
     """It predicts with the nonlinear plant, and corrects with gains scheduled on that step's Jacobians at rest.
 
@@ -99,25 +115,18 @@ class WasteEstimator:
     """
 
     def __init__(self, task: IncineratorTask, speeds: tuple[float, float], memory: float, flow_drift: float) -> None:
-        linear, furnace, seen = task.model(), task.plant.parameters.furnace(), task.observations
+        linear, seen = task.model(), task.observations
         self._task = task
         self._errors = np.array([seen.index(f"{loop.output}_error") for loop in task.loops])
         self._flows = np.array([seen.index(loop.input) for loop in task.loops])
         self._rest = np.pad(linear.rest_state, (0, SIZE - len(linear.rest_state)))
 
-        published = wanders(task, *WASTE, "wall", "burnout", "steam_offset")
+        published = wanders(task, *WANDERING)
         kicks = np.array([wandering(*each, task.period)["kick"] for each in published])
         kicks[: len(speeds)] *= speeds
         self.decay_rates = np.array([1 / (memory * each.memory) for each in published])
         """Of the `disturbances`, in 1/s."""
-        self._model = record(
-            furnace=vars(furnace),
-            wall_area=furnace.wall_area,
-            burnout_time=furnace.burnout_time,
-            period=task.period,
-            kept=np.exp(-task.period * self.decay_rates),
-            flows=np.zeros(LOOPS),
-        )
+        self._model = furnace_model(task, self.decay_rates)
         walks = [flow_drift * (loop.high - loop.low) * math.sqrt(task.period / 3600) for loop in task.loops]
         process = np.concatenate([np.zeros(HEAT), kicks, walks])
         first = np.concatenate([np.zeros(HEAT), [each.deviation for each in published], np.zeros(LOOPS)])
@@ -131,8 +140,8 @@ class WasteEstimator:
 
         def next_and_read(estimate: Array) -> Array:
             moved = estimate.copy()
-            _predict(model, moved, flows)
-            return np.array([*moved, *_outputs(model, estimate, flows)])
+            advance(model, moved, flows)
+            return np.array([*moved, *expected_outputs(model, estimate, flows)])
 
         both = approx_fprime(self._rest, next_and_read, 1e-7 * np.maximum(self._rest, 1.0))
         return both[:SIZE], both[SIZE:]

@@ -13,6 +13,7 @@ CONTROLLERS = {
         **_EITHER,
         "pi-ff": "baselines.loop.feed_forward:FeedForwardPI",
         "lqg": "baselines.loop.bed_lqg:BedLQG",
+        "stochastic-mpc": "baselines.loop.predictive.stochastic_mpc:StochasticMPC",
     },
     "boiler": {
         "imc-pid": "baselines.loop.imc:ImcPID",
@@ -21,5 +22,6 @@ CONTROLLERS = {
         "smith": "baselines.loop.smith:SmithPredictor",
         "lqg": "baselines.loop.boiler_lqg:BoilerLQG",
         "multi-model": "baselines.loop.boiler_lqg:MultiModel",
+        "adaptive-mpc": "baselines.loop.predictive.adaptive_mpc:AdaptiveMPC",
     },
 }

@@ -72,6 +72,7 @@ class SelfTuningPID(ImcPID):
     """
 
     stateless = True
+    costly = True
 
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:

@@ -8,6 +8,7 @@ import dataclasses
 import hashlib
 import json
 import math
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,13 +32,13 @@ class Effort(NamedTuple):
     """What a row's two studies may spend."""
 
     episodes: int
+    """Per trial of the second study, which polishes."""
     trials: int
+    """Of the second study."""
     search_episodes: int
+    """Per trial of the search."""
     search_trials: int
-
-
-def _is_field(task: Task) -> bool:
-    return "Field-v" in task.id
+    """Of the search, with the defaults as the first."""
 
 
 def rows(task_id: str) -> list[str]:
@@ -46,7 +47,7 @@ def rows(task_id: str) -> list[str]:
     Nor has a field task's reference a `-tuned` row: it was tuned on the task's own cost before it was frozen.
     """
     task = make_task(task_id)
-    names = [name for name in tunable(task) if name != task.reference or not _is_field(task)]
+    names = [name for name in tunable(task) if name != task.reference or not task.is_field]
     return [f"{name}-tuned" if name == task.reference else name for name in names]
 
 
@@ -54,7 +55,7 @@ def effort(task_id: str, row: str, budget: float = 1.0) -> Effort:
     """The rule. A share `budget` scales the trials and the episodes by its root each, and so the steps by itself."""
     objective = Objective(task_id, row)
     settings, share = len(objective.space), math.sqrt(budget)
-    if objective.task.plant.name in ("cfb", "incinerator") or row == "self-tuning-pid":  # Costly episodes.
+    if objective.kind.costly or objective.task.episodes_per_thread:  # The controller or the plant is heavy.
         few, generations, trials = 24, 4 + 1.5 * settings, 20 + 3 * settings
     else:  # CMA-ES needs of the order of settings² trials to learn a narrow valley.
         few, generations, trials = 96, 6 + 0.8 * settings**2, 10 + 8 * settings
@@ -75,7 +76,7 @@ def tune_row(task_id: str, row: str, root: Path, work_folder: PathLike, budget: 
     if row == task.reference and task.id in PAPER_REFERENCES:
         objective = Objective(make_task(task, cost="iae"), row, episodes=50)
         found = tune(objective, trials=100, sampler="tpe", polish=60, out=work_folder).settings_file
-    elif row in rows(task.id) or (row == task.reference and _is_field(task)):
+    elif row in rows(task.id) or (row == task.reference and task.is_field):
         found = _by_the_rule(task, row, budget, work_folder)
     else:
         raise nearest(f"tuned row of {task.id}", row, rows(task.id))
@@ -90,6 +91,7 @@ def _by_the_rule(task: Task, row: str, budget: float, folder: PathLike) -> Setti
     # A changed task, range or controller gets new studies, where the old ones would refuse to go on, or mislead.
     behaviour = [rough.identity(), allowed, f"{rough.measure(rough.first_trial).cost:.9g}"]
     name = f"{short_name(task.id)}-{row}-{hashlib.sha256(json.dumps(behaviour).encode()).hexdigest()[:8]}"
+    began, resumed = time.process_time(), any(Path(folder).rglob(f"{name}*"))
     candidates = evolve(rough, allowed.search_trials // population(rough.space), f"{name}-search", folder)
     candidates = candidates[: min(1 + len(fine.space), allowed.trials - 1)]
     polish = allowed.trials - 1 - len(candidates)
@@ -105,6 +107,8 @@ def _by_the_rule(task: Task, row: str, budget: float, folder: PathLike) -> Setti
         "validation_episodes": allowed.episodes,
         "validation_cost": Objective.measure(fine, tuned.params, "validation").cost,
     }
+    if not resumed:  # The time of an earlier process is not known.
+        record["cpu_seconds"] = round(time.process_time() - began, 1)
     steps = tuned.settings_file.steps + allowed.search_trials * allowed.search_episodes * task.steps
     return dataclasses.replace(tuned.settings_file, steps=steps, study=record)
 

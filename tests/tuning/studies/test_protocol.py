@@ -70,8 +70,10 @@ def test_a_row_comes_out_the_same_after_an_interruption_and_counts_every_step(tm
     for _ in range(2):
         with pytest.raises(KeyboardInterrupt):
             tune_row(task, "pid", tmp_path / "b", tmp_path / "b", budget=0.1)
-    assert tune_row(task, "pid", tmp_path / "b", tmp_path / "b", budget=0.1).read_text() == whole.read_text()
+    resumed = SettingsFile.read(tune_row(task, "pid", tmp_path / "b", tmp_path / "b", budget=0.1))
     found = SettingsFile.read(whole)
+    assert found.study.pop("cpu_seconds") > 0  # A resumed study does not know its whole time.
+    assert resumed == found
     assert found.steps == 600 * sum(count for count, _ in episodes)
     assert [seed for _, seed in episodes[:16]] == [0, *[1] * 7, *[2] * 7, 3]
     assert found.study["train_cost"] < 0.3 * found.study["first_cost"]
