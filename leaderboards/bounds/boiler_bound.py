@@ -1,4 +1,4 @@
-"""A lower bound on the mean cost of any controller of the two linear boiler tasks. docs/yardsticks.md has the proof.
+"""A lower bound on the mean cost of any controller of the two linear boiler tasks. docs/bounds.md has the proof.
 
 Here the furnace is z⁺ = z F for the row z = [release, rise, heat of the last periods, drift, offset, fuel], all from
 the operating point, and the last column of F is zero. There are two F, before and after the change of fuel.

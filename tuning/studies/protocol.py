@@ -1,7 +1,8 @@
 """The studies behind the shipped settings: one rule, which grows with the number of settings.
 
 A search by CMA-ES on a few new episodes a generation finds the region. A second study, on many fixed episodes, tries
-the defaults and the search's last winners, and polishes the best. benchmarks/tuning_convergence.py measures why.
+the defaults and the search's last winners, and polishes the best. benchmarks/tuning_episodes.py measures how few
+episodes overfit.
 """
 
 import dataclasses
@@ -114,7 +115,7 @@ def _by_the_rule(task: Task, row: str, budget: float, folder: PathLike) -> Setti
 
 
 def settings_table(root: Path = SHIPPED) -> str:
-    """The shipped settings as a Markdown table, for docs/tuning.md."""
+    """The shipped settings as a Markdown table, for docs/tuning-reference.md."""
     lines = ["| task | row | settings | first trial | train | validation |", "|---|---|---|--:|--:|--:|"]
     for task in map(make_task, task_ids()):
         for row in (task.reference, *rows(task.id)):
