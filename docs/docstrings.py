@@ -22,6 +22,7 @@ PUBLIC = (
     "fbc_logs",
     "tuning",
     "leaderboards",
+    "leaderboards.samplers",
 )
 PACKAGES = {name.partition(".")[0] for name in PUBLIC}
 

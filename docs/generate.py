@@ -21,9 +21,12 @@ from fbc_envs.registry import short_name
 from fbc_envs.runtime.faults import FAULTS
 from fbc_envs.tasks import TASKS
 from leaderboards.board import Board
+from leaderboards.report import sentences
+from leaderboards.report.tables import bare, verdict_table
 from leaderboards.robustness.stress import ORDINARY
-from leaderboards.scoring.ranking import NOT_LEARNING, Ranking, rank
-from leaderboards.scoring.summary import bare, verdict_table
+from leaderboards.samplers.records import problems_table, ranking_tables
+from leaderboards.scoring.ranking import Ranking, rank
+from leaderboards.scoring.records import NOT_LEARNING
 from leaderboards.scoring.table import figure, markdown
 from tuning.learning.recipes import Recipe, learners
 from tuning.studies.protocol import settings_table
@@ -83,8 +86,14 @@ def rankings() -> list[Ranking]:
 
 
 def headline() -> str:
-    columns = ("task", "best learner", "best other", "verdict", "cost", "95 % interval", "gap", "travel")
+    columns = ("task", "learner", "classical", "verdict", "cost", "95 % interval", "travel", "deployable")
     return markdown(verdict_table(rankings(), columns))
+
+
+def tallies() -> str:
+    return "\n".join(
+        f"- {sentences.tally(rankings(), question)}" for question in ("cheapest", "deployable", "residual")
+    )
 
 
 def fault_sizes() -> str:
@@ -127,6 +136,9 @@ def recipes() -> str:
 PARTS = {
     "tasks": task_pages,
     "headline": headline,
+    "tallies": tallies,
+    "samplers": ranking_tables,
+    "problems": lambda: markdown(problems_table()),
     "recipes": recipes,
     "fault-sizes": fault_sizes,
     "worst-faults": worst_faults,
