@@ -24,7 +24,9 @@ from leaderboards.robustness.front import front_path, trace_front
 from leaderboards.scoring.ranking import Ranking, rank
 from leaderboards.scoring.records import archive, package_versions
 from leaderboards.scoring.summary import leaderboard_text
-from tuning.learning.recipes import Recipe, learners, recipe, recipe_path, starting_recipe
+from tuning.learning.learner import Hyper
+from tuning.learning.recipes import learners, recipe, recipe_path, starting_recipe
+from tuning.learning.registry import learner
 from tuning.learning.search import search_effort, search_row
 from tuning.learning.training import train
 from tuning.studies import protocol
@@ -32,8 +34,6 @@ from tuning.studies.objective import Objective
 from tuning.workers import run_jobs
 
 STAGES = ("tune", "front", "search", "train", "evaluate")
-SEARCHED = ("ppo", "residual-ppo")
-SEEDS = {"ppo": 5, "residual-ppo": 5, "sac": 3}
 
 
 class Job(NamedTuple):
@@ -55,7 +55,7 @@ class Published(NamedTuple):
 class Campaign:
     out: Path
     seeds: int | None = None
-    """For every learner; by default `SEEDS`."""
+    """For every learner; by default as many as it declares."""
     episodes: int | None = None
     """On every split; by default as many as each task needs."""
     budget: float = 1.0
@@ -96,13 +96,13 @@ class Campaign:
         if stage == "front":
             return [Job(stage, task_id, "the best controller")] if protocol.rows(task_id) else []
         if stage == "search":
-            return [Job(stage, task_id, algo) for algo in SEARCHED]
+            return [Job(stage, task_id, algo) for algo in learners(task_id) if learner(algo).searched]
         if stage == "train":
-            seeds = {algo: range(self.seeds or SEEDS[algo]) for algo in learners(task_id)}
+            seeds = {algo: range(self.seeds or learner(algo).seeds) for algo in learners(task_id)}
             return [Job(stage, task_id, algo, seed) for algo in seeds for seed in seeds[algo]]
         return [Job(stage, *each) for each in measurements(task_id, self.shipped)]
 
-    def _recipe(self, job: Job) -> Recipe:
+    def _recipe(self, job: Job) -> Hyper:
         full = recipe(job.task, job.controller, root=self.shipped)
         return replace(full, steps=max(round(self.budget * full.steps), 1))
 

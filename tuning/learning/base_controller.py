@@ -1,4 +1,4 @@
-"""A learner's rival: the best controller that does not learn. `residual-ppo` corrects it, and a clone imitates it."""
+"""The best classical controller on a task. `residual-ppo` corrects it, and a clone imitates it."""
 
 import functools
 import json
@@ -25,6 +25,8 @@ _CLEARLY = 1.02
 
 
 class Rival(NamedTuple):
+    """A classical controller with its settings."""
+
     name: str
     settings: dict[str, float]
     steps: int
@@ -41,6 +43,11 @@ def _row(name: str, task: Task, root: Path) -> Rival:
 
 def reference_rival(task: Task, root: Path = SHIPPED) -> Rival:
     return _row(task.reference, task, root)
+
+
+def classical_rows(task: Task, root: Path = SHIPPED) -> list[Rival]:
+    """Every row of the task that does not learn."""
+    return [_row(name, task, root) for name in controllers(task, root) if name not in LEARNERS]
 
 
 @functools.lru_cache(maxsize=256)

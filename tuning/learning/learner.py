@@ -1,208 +1,172 @@
-"""One Stable-Baselines3 run: its model, the export of its actor, and its checkpoint."""
+"""What a learning algorithm must provide. A new one is a module with a `Learner`, and a line in `registry.py`."""
 
-import io
-import math
-from collections.abc import Callable
+import dataclasses
+import hashlib
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from types import MappingProxyType
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
-import numpy as np
-import torch
-from stable_baselines3 import PPO, SAC
-from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.vec_env import VecNormalize
-
-from baselines.controller import Controller, HoldStill
-from baselines.learned.actor import Network
-from baselines.learned.wiring import PolicyWrapper, Wiring
-from fbc_envs.errors import InputError
-from fbc_envs.files import check_stamp, stamped, write_file
-from fbc_envs.runtime import engine
-from fbc_envs.runtime.batch import Batch
+from baselines.controller import Range
+from baselines.learned.actor import Actor
+from baselines.settings_file import conditions, task_arguments
+from fbc_envs.errors import InputError, whole_number
+from fbc_envs.files import PathLike
+from fbc_envs.plants.parameters import finite_number
+from fbc_envs.policies.evaluation import fingerprint
+from fbc_envs.registry import short_name
 from fbc_envs.task import Task
-from tuning.learning.cloning import demonstrations
-from tuning.learning.learner_env import LearnerEnv
-from tuning.learning.recipes import Recipe
-
-CHECKPOINT_VERSION = 1
-_REPLAYED = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
-_LARGEST_REPLAY = 1_000_000
-_CLONE_EPOCHS, _CLONE_BATCH, _CLONE_RATE = 20, 256, 3e-3
+from tuning.learning.base_controller import Rival
 
 
-def read_checkpoint(path: Path) -> dict[str, Any]:
-    try:
-        stored = torch.load(path, weights_only=True)
-    except Exception as error:  # torch raises many kinds for a damaged file.
-        raise InputError(f"cannot resume from {path}, which is damaged; remove it to start afresh") from error
-    return check_stamp(stored, "checkpoint", CHECKPOINT_VERSION, path)
+@dataclass(frozen=True)
+class Hyper:
+    """A learner's hyper-parameters. A subclass adds fields; those of type bool, int and float are checked here."""
+
+    steps: int = 4_000_000
+    """The budget, in steps of the task."""
+
+    ranges: ClassVar[Mapping[str, tuple[int, int | None]]] = MappingProxyType({})
+    """The least and the largest value of a whole number, where they are not 1 and unlimited."""
+    shares: ClassVar[tuple[str, ...]] = ()
+    """The fields that must be above 0 and at most 1."""
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if field.type is bool:
+                value = bool(value)
+            elif field.type is int:
+                whole = int(value) if isinstance(value, float) and value.is_integer() else value
+                value = whole_number(field.name, whole, *self.ranges.get(field.name, (1, None)))
+            elif field.type is float:
+                value = finite_number(field.name, value)
+            object.__setattr__(self, field.name, value)
+        for name in self.shares:
+            if not 0 < getattr(self, name) <= 1:
+                raise InputError(f"{name} must be above 0 and at most 1, not {getattr(self, name):g}")
+
+    def stored(self) -> dict[str, Any]:
+        """The values that name a checkpoint or a study."""
+        return dict(vars(self))
 
 
-class Learner:
-    def __init__(
-        self, task: Task, algo: str, recipe: Recipe, wiring: Wiring, seed: int, twin: Controller | None = None
-    ) -> None:
-        self._task, self._recipe, self._seed, self._wrapper = task, recipe, seed, PolicyWrapper(task, wiring)
-        self.env = LearnerEnv(task, self._wrapper, recipe, twin)
-        # SAC replays old rewards beside new ones, so their scale has to stay put.
-        self.normalizer = VecNormalize(
-            self.env, norm_obs=recipe.normalize, norm_reward=algo != "sac", gamma=recipe.gamma
-        )
-        shared: dict[str, Any] = {
-            "learning_rate": lambda remaining: recipe.learning_rate * max(remaining, 0.0),
-            "gamma": recipe.gamma,
-            "seed": self._spawned_seed(0),
-            "device": "cpu",
-        }
-        policy, critic = [recipe.width] * recipe.depth, [recipe.width] * 2
-        activation = {"activation_fn": torch.nn.ReLU if recipe.relu else torch.nn.Tanh}
-        self.model: Any
-        if algo == "sac":
-            self.model = SAC(
-                "MlpPolicy",
-                self.normalizer,
-                buffer_size=max(min(recipe.steps // recipe.repeat, _LARGEST_REPLAY), recipe.envs),
-                learning_starts=min(10_000, recipe.steps // recipe.repeat // 10),
-                batch_size=recipe.batch,
-                tau=recipe.tau,
-                gradient_steps=recipe.gradient_steps,
-                ent_coef="auto_0.05",
-                target_entropy=recipe.entropy * len(task.actions),
-                policy_kwargs={
-                    "net_arch": {"pi": policy, "qf": critic},
-                    "optimizer_kwargs": {"fused": True},
-                    **activation,
-                },
-                **shared,
-            )
-        else:
-            self.model = PPO(
-                "MlpPolicy",
-                self.normalizer,
-                n_steps=recipe.rollout,
-                batch_size=min(recipe.batch, recipe.rollout * recipe.envs),
-                n_epochs=recipe.epochs,
-                gae_lambda=recipe.gae_lambda,
-                clip_range=recipe.clip_range,
-                policy_kwargs={
-                    "net_arch": {"pi": policy, "vf": critic},
-                    "log_std_init": recipe.log_std,
-                    "optimizer_kwargs": {"eps": 1e-5, "fused": True},
-                    **activation,
-                },
-                **shared,
-            )
-        self.model.set_logger(Logger(None, []))  # The default one leaves a folder behind.
-        if wiring.base is None:
-            self._start_from_rest(task)
+class Training(Protocol):
+    """One run in progress."""
 
-    def _start_from_rest(self, task: Task) -> None:
-        """Begin with the actuators where episodes usually find them. Mid-range would trip the solar bed."""
-        first, _ = Batch(task, 256, engine.HOLD).reset_in_sequence(0)
-        resting = HoldStill(task).predict(first)[0].mean(axis=0)
-        sac = isinstance(self.model, SAC)
-        self._layers()[-1].bias.data.copy_(torch.tensor(np.arctanh(resting.clip(-0.9, 0.9)) if sac else resting))
-
-    def imitate(self, teacher: Controller) -> None:
-        """Fit the policy's mean action to a controller's, by least squares. The critic learns only afterwards."""
-        recipe, policy, sac = self._recipe, self.model.policy, isinstance(self.model, SAC)
-        noise = math.exp(recipe.log_std) / 2
-        features, wanted = demonstrations(
-            self._task, teacher, self._wrapper, recipe.clone, noise, self._spawned_seed(0)
-        )
-        if self.normalizer.norm_obs:
-            self._statistics()[-1].update(features)
-        inputs, targets = torch.tensor(self.normalizer.normalize_obs(features)), torch.tensor(wanted)
-        if sac:
-            mean = torch.nn.Sequential(policy.actor.latent_pi, policy.actor.mu, torch.nn.Tanh())
-        else:
-            mean = torch.nn.Sequential(policy.mlp_extractor.policy_net, policy.action_net)
-        batches = [rows for _ in range(_CLONE_EPOCHS) for rows in torch.randperm(len(inputs)).split(_CLONE_BATCH)]
-        optimizer = torch.optim.Adam(mean.parameters(), fused=True)
-        for done, rows in enumerate(batches):
-            optimizer.param_groups[0]["lr"] = _CLONE_RATE * (1 - done / len(batches))
-            torch.nn.functional.mse_loss(mean(inputs[rows]), targets[rows]).backward()
-            optimizer.step()
-            optimizer.zero_grad()
-
-    def _spawned_seed(self, steps: int) -> int:
-        """Members take seed + i, so training seeds must lie far apart. A resumed run takes new episodes."""
-        return int(np.random.SeedSequence([self._seed, steps]).generate_state(1)[0])
+    @property
+    def env_seconds(self) -> float:
+        """The wall time that it has spent on playing episodes, since it was made."""
 
     @property
     def steps(self) -> int:
         """Steps of the task taken so far."""
-        return self.model.num_timesteps * self._recipe.repeat
+
+    def begin(self) -> None:
+        """Do what a new run does before it learns. A run that is restored skips this."""
 
     def learn(self, on_step: Callable[[], None]) -> None:
-        """Train to the end of the recipe's budget."""
+        """Train to the end of the budget. Call `on_step` often, at moments when `actor` and `save` may be called."""
 
-        def callback(*_: Any) -> bool:
-            on_step()
-            return True
-
-        remaining = -(-self._recipe.steps // self._recipe.repeat) - self.model.num_timesteps
-        self.model.learn(remaining, callback=callback, reset_num_timesteps=False, log_interval=None)
-
-    def _layers(self) -> list[torch.nn.Linear]:
-        """The policy's layers, from the observation to the mean action."""
-        policy = self.model.policy
-        if isinstance(self.model, SAC):
-            modules = [*policy.actor.latent_pi, policy.actor.mu]
-        else:
-            modules = [*policy.mlp_extractor.policy_net, policy.action_net]
-        return [module for module in modules if isinstance(module, torch.nn.Linear)]
-
-    def network(self) -> Network:
-        """The deterministic policy as it is now, with the observation normalisation."""
-        layers, sac = self._layers(), isinstance(self.model, SAC)
-        width = layers[0].in_features
-        mean, deviation, clip = np.zeros(width), np.ones(width), 1e30
-        if self.normalizer.norm_obs:
-            statistics: Any = self.normalizer.obs_rms
-            mean, deviation = statistics.mean, np.sqrt(statistics.var + self.normalizer.epsilon)
-            clip = self.normalizer.clip_obs
-        return Network(
-            mean.astype(np.float32),
-            deviation.astype(np.float32),
-            clip,
-            [layer.weight.detach().numpy().T.copy() for layer in layers],
-            [layer.bias.detach().numpy().copy() for layer in layers],
-            "relu" if self._recipe.relu else "tanh",
-            "tanh" if sac else "clip",
-        )
-
-    def _statistics(self) -> list[Any]:
-        return [self.normalizer.ret_rms, *([self.normalizer.obs_rms] if self.normalizer.norm_obs else [])]
+    def actor(self) -> Actor:
+        """The deterministic policy as it is now."""
 
     def save(self, path: Path, progress: dict[str, Any]) -> None:
-        """Write a checkpoint of tensors and plain values only, so that reading it runs no code."""
-        model = self.model
-        state = {
-            "progress": progress,
-            "decisions": model.num_timesteps,
-            "parameters": model.get_parameters(),
-            "statistics": [[each.mean.tolist(), each.var.tolist(), float(each.count)] for each in self._statistics()],
-        }
-        if isinstance(model, SAC):
-            replay: Any = model.replay_buffer
-            state["replay"] = {name: torch.tensor(getattr(replay, name)[: replay.size()]) for name in _REPLAYED}
-            state |= {"replay_position": [replay.pos, replay.full], "log_entropy": model.log_ent_coef}
-        buffer = io.BytesIO()
-        torch.save(stamped("checkpoint", CHECKPOINT_VERSION, state), buffer)
-        write_file(path, buffer.getvalue())
+        """Write a checkpoint that also holds `progress`. Reading it must run no code."""
 
     def restore(self, path: Path) -> dict[str, Any]:
-        """Go on from a checkpoint; give the `progress` that was saved with it."""
-        state, model = read_checkpoint(path), self.model
-        model.set_parameters(state["parameters"])
-        model.num_timesteps = state["decisions"]
-        for each, (mean, variance, count) in zip(self._statistics(), state["statistics"], strict=True):
-            each.mean, each.var, each.count = np.array(mean), np.array(variance), count
-        if "replay" in state:
-            for name, rows in state["replay"].items():
-                getattr(model.replay_buffer, name)[: len(rows)] = rows.numpy()
-            model.replay_buffer.pos, model.replay_buffer.full = state["replay_position"]
-            model.log_ent_coef.data.copy_(state["log_entropy"])
-        model.set_random_seed(self._spawned_seed(self.steps))
-        return state["progress"]
+        """Go on from a checkpoint, and return the `progress` that was saved with it."""
+
+
+H = TypeVar("H", bound=Hyper)
+
+
+class Learner(ABC, Generic[H]):
+    """A learning algorithm. Importing it must be cheap, and must work without its optional packages."""
+
+    defaults: H
+    """Its hyper-parameters on a task that `recipes.toml` does not list."""
+    seeds: ClassVar[int] = 5
+    """How many seeds the campaign trains."""
+    searched: ClassVar[bool] = False
+    """Whether the campaign searches its hyper-parameters."""
+    on_every_task: ClassVar[bool] = True
+    """If not, the campaign trains it only on the tasks that list it in `recipes.toml`."""
+    checkpoint_suffix: ClassVar[str] = ".npz"
+
+    @abstractmethod
+    def start(self, run: "Run[H]") -> AbstractContextManager[Training]:
+        """A new run. The context sets whatever makes a seed's result repeat, such as the number of threads."""
+
+    @abstractmethod
+    def search_space(self, hyper: H) -> dict[str, Range]:
+        """What a study that starts from `hyper` varies."""
+
+    def search_starts(self, hyper: H) -> dict[str, dict[str, float]]:
+        """The starts that the campaign's search tries, each by how it differs from `hyper`."""
+        return {"plain": {}}
+
+    def require(self) -> None:
+        """Raise `InputError` if a package that training needs is missing."""
+
+    def check(self, hyper: H) -> None:
+        """Raise `InputError` if this learner cannot use these hyper-parameters."""
+
+    def uses_controller(self, hyper: H) -> bool:
+        """Whether the best classical controller takes part in training."""
+        return False
+
+    def identity(self, run: "Run[H]") -> list[Any]:
+        """What else names a checkpoint, besides the task, the algorithm, the seed and the hyper-parameters."""
+        return [each] if (each := conditions(run.task)) else []
+
+    def names_run(self, checkpoint: Path) -> bool:
+        """Whether a checkpoint holds the facts of its run, as all do but the first release's."""
+        return True
+
+    def extra_record(self, run: "Run[H]", steps: int) -> dict[str, Any]:
+        """More for the actor's `training` after so many steps. Keys that end in `_steps` count steps spent."""
+        return {}
+
+
+@dataclass(frozen=True)
+class Run(Generic[H]):
+    """All that an actor depends on."""
+
+    task: Task
+    algo: str
+    learner: Learner[H]
+    seed: int
+    hyper: H
+    rival: Rival
+    """The best classical controller. The learning curve is drawn against it, and some learners build on it."""
+    search_steps: int = 0
+
+    def __post_init__(self) -> None:
+        self.learner.check(self.hyper)
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        facts = {"algo": self.algo, "seed": self.seed, "hyper": self.hyper.stored()}
+        return {**facts, "fingerprint": fingerprint(self.task)}
+
+    def checkpoint(self, folder: PathLike) -> Path:
+        """Where this run, and no other, keeps its checkpoint."""
+        digest = hashlib.sha256(json.dumps([self.facts, *self.learner.identity(self)]).encode()).hexdigest()[:8]
+        name = f"{short_name(self.task.id)}-{self.algo}-seed{self.seed}-{digest}"
+        return Path(folder, name + self.learner.checkpoint_suffix)
+
+    def record(self, steps: int) -> dict[str, Any]:
+        """The actor's `training` after so many steps, but for its curve and its times."""
+        return {
+            **self.facts,
+            "arguments": task_arguments(self.task),
+            "steps": steps,
+            "base_steps": self.rival.steps if self.learner.uses_controller(self.hyper) else 0,
+            "search_steps": self.search_steps,
+            **self.learner.extra_record(self, steps),
+        }

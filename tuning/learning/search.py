@@ -1,4 +1,4 @@
-"""The search behind the shipped recipes: one learner's study for each task and algorithm."""
+"""The campaign's search of hyper-parameters: for each task and learner, a random search near the starting values."""
 
 import hashlib
 import json
@@ -11,11 +11,11 @@ from fbc_envs.files import PathLike, write_json
 from fbc_envs.registry import full_id, short_name
 from tuning.learning.learner_study import LearnerObjective, TunedLearner, tune_learner
 from tuning.learning.recipes import VERSION, recipe_path, starting_recipe
+from tuning.learning.registry import learner
 
 TRIALS, LEAST_TRIALS = 16, 3
 STEP_SHARE = 0.5
 """Of a training run, for each trial."""
-CLONED_EPISODES = 200
 
 
 def search_effort(task_id: str, algo: str, budget: float = 1.0) -> tuple[int, int]:
@@ -25,11 +25,9 @@ def search_effort(task_id: str, algo: str, budget: float = 1.0) -> tuple[int, in
     return trials, max(round(steps), 1)
 
 
-def _starts(task_id: str, algo: str) -> dict[str, dict[str, float]]:
-    """How each start differs from the starting recipe. A clone explores and learns gently, or it forgets its lesson."""
-    usual = starting_recipe(task_id, algo)
-    cloned = {"clone": CLONED_EPISODES, "learning_rate": usual.learning_rate / 2, "log_std": min(usual.log_std, -2.5)}
-    return {"plain": {}, "cloned": cloned} if algo == "ppo" else {"plain": {}}
+def search_seed(task_id: str, algo: str) -> int:
+    """The sampler's seed. With one seed for all, every task would try the same steps away from its start."""
+    return int.from_bytes(hashlib.sha256(f"{task_id} {algo}".encode()).digest()[:3])
 
 
 def search_row(
@@ -41,22 +39,26 @@ def search_row(
     default `root`.
     """
     task_id = full_id(task_id)
-    trials, steps = search_effort(task_id, algo, budget)
+    (trials, steps), seed = search_effort(task_id, algo, budget), search_seed(task_id, algo)
 
     def searched(change: Mapping[str, float], count: int) -> tuple[LearnerObjective, TunedLearner]:
         start = asdict(starting_recipe(task_id, algo, change))
         objective = LearnerObjective(task_id, algo, steps=steps, start=start, settings_root=settings_root or root)
-        digest = hashlib.sha256(json.dumps([objective.identity(), objective.first_trial, trials]).encode()).hexdigest()
-        # TPE would draw ten of these few trials from the whole space. CMA-ES stays near a recipe that is known to work.
-        name = f"{short_name(task_id)}-{algo}-{digest[:8]}"
-        return objective, tune_learner(objective, trials=count, sampler="cmaes", study=name, out=work_folder)
+        inputs = json.dumps([objective.identity(), objective.first_trial, trials, seed])
+        name = f"{short_name(task_id)}-{algo}-{hashlib.sha256(inputs.encode()).hexdigest()[:8]}"
+        # TPE would draw ten of these few trials from the whole space. The CMA-ES sampler draws them near a start that
+        # is known to work; they are too few for it to adapt, so this is a random search.
+        tuned = tune_learner(objective, trials=count, sampler="cmaes", seed=seed, study=name, out=work_folder)
+        return objective, tuned
 
-    starts = _starts(task_id, algo)
+    starts = learner(algo).search_starts(starting_recipe(task_id, algo))
     firsts = {name: searched(change, 1)[1].study.trials[0] for name, change in starts.items()}
     better = min(firsts, key=lambda name: firsts[name].values)
     objective, tuned = searched(starts[better], trials + 1 - len(starts))
     spent = tuned.steps + sum(trial.user_attrs.get("steps", 0) for name, trial in firsts.items() if name != better)
     study = {
+        "method": "random search",
+        "seed": seed,
         "budget": budget,
         "trials": tuned.trials + len(starts) - 1,
         "pruned": tuned.pruned,

@@ -13,7 +13,7 @@ from fbc_envs.runtime.batch import Batch, Flags, Observations
 from fbc_envs.runtime.records import Array
 from fbc_envs.sb3 import NativeVecEnv
 from fbc_envs.task import Task
-from tuning.learning.recipes import Recipe
+from tuning.learning.sb3.hyper import Sb3Hyper
 
 
 class Twins:
@@ -47,17 +47,17 @@ class LearnerEnv(NativeVecEnv):
     Of the infos it fills only what SB3's updates need.
     """
 
-    def __init__(self, task: Task, wrapper: PolicyWrapper, recipe: Recipe, twin: Policy | None = None) -> None:
-        envs = recipe.envs
+    def __init__(self, task: Task, wrapper: PolicyWrapper, hyper: Sb3Hyper, twin: Policy | None = None) -> None:
+        envs = hyper.envs
         super().__init__(task, envs, signals=False, render_mode=None)
         self.observation_space = Box(-wrapper.feature_bound, wrapper.feature_bound, dtype=np.float32)
         self.seconds = 0.0
         """Wall time spent in steps, the base controller's included."""
-        self._wrapper, self._recipe = wrapper, recipe
+        self._wrapper, self._hyper = wrapper, hyper
         self._twins = Twins(twin, self._batch) if twin else None
         self._nobody = np.zeros(envs, bool)
         # First episodes are cut to different lengths. Otherwise every rollout would show one moment of the episode.
-        self._horizon = min(recipe.horizon, task.steps)
+        self._horizon = min(hyper.horizon, task.steps)
         self._cuts = self._horizon * (1 + np.arange(envs)) // envs
 
     def reset(self) -> Observations:
@@ -70,7 +70,7 @@ class LearnerEnv(NativeVecEnv):
         return self._wrapper.see(observations, view, chosen)
 
     def _compressed(self, rewards: Array) -> Array:
-        compression = self._recipe.compression
+        compression = self._hyper.compression
         return -np.log1p(-compression * rewards) / compression if compression else rewards
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -87,7 +87,7 @@ class LearnerEnv(NativeVecEnv):
             # is spread over those steps, and paid for as many decisions as the discount looks ahead.
             rewards[tripped] *= wrapper.wiring.repeat / (self.task.steps - steps[tripped] + 1)
         rewards = self._compressed(rewards / wrapper.wiring.repeat)
-        rewards[tripped] /= max(1 - self._recipe.gamma, 1 / self.task.steps)
+        rewards[tripped] /= max(1 - self._hyper.gamma, 1 / self.task.steps)
         if self._twins:
             rewards -= self._compressed(self._twins.rewards(wrapper.wiring.repeat))
         done = tripped | (steps >= self._cuts)

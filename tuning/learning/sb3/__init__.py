@@ -1,0 +1,1 @@
+"""`ppo`, `residual-ppo` and `sac`, which Stable-Baselines3 trains."""
