@@ -14,6 +14,9 @@ def command(
         list[str] | None,
         typer.Option(metavar="S", help="Only tune, front, search, train or evaluate; the rest is as shipped."),
     ] = None,
+    learner: Annotated[
+        list[str] | None, typer.Option(metavar="A", help="Search and train only this learner; the rest is as shipped.")
+    ] = None,
     seeds: Annotated[
         int | None, typer.Option(min=1, max=100, metavar="N", help="Per learner; by default 5, and 3 for sac.")
     ] = None,
@@ -37,10 +40,11 @@ def command(
     from leaderboards.scoring import summary
 
     campaign, stages = (
-        Campaign(out.resolve(), seeds, episodes, 1.0 if budget is None else budget),
+        Campaign(out.resolve(), seeds, episodes, 1.0 if budget is None else budget, tuple(learner or ())),
         stage or STAGES,
     )
     uses = {
+        "--learner": (learner or None, {"search", "train"}),
         "--seeds": (seeds, {"train"}),
         "--episodes": (episodes, {"front", "evaluate"}),
         "--budget": (budget, {"tune", "front", "search", "train"}),
@@ -55,7 +59,9 @@ def command(
         campaign.publish(task_ids) if "evaluate" in stages else ([], None, campaign.efforts(task_ids))
     )
     if replaced := set(out.glob("earlier/**/*.*")) - before:
-        warn(f"{len(replaced)} files of an unlike run were replaced, and are kept under {out / 'earlier'}")
+        warn(
+            f"{len(replaced)} files from other episodes or settings were replaced, and are kept under {out / 'earlier'}"
+        )
     if json:
         print_json(
             {

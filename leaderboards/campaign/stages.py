@@ -1,4 +1,4 @@
-"""The whole campaign: tune the controllers, search the learners' recipes, train, evaluate. It goes on after a kill.
+"""The whole campaign: tune the controllers, search hyper-parameters, train, evaluate. It goes on after a kill.
 
 A job leaves one file and a receipt, and runs again when anything that it depended on has changed. The output folder is
 laid out like the repository, so that its two folders can be copied over the committed ones.
@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from baselines.registry import SHIPPED, actor_path, settings_path
-from fbc_envs.errors import InputError, nearest, require_rl
+from fbc_envs.errors import InputError, nearest
 from fbc_envs.files import write_file
 from fbc_envs.policies.evaluation import fingerprint
 from fbc_envs.registry import make_task, short_name, task_ids
@@ -60,8 +60,12 @@ class Campaign:
     """On every split; by default as many as each task needs."""
     budget: float = 1.0
     """The share of the full effort in tuning and training."""
+    only: tuple[str, ...] = ()
+    """The learners to search and to train, if not all. The others' files are as shipped."""
 
     def __post_init__(self) -> None:
+        for algo in self.only:
+            learner(algo)
         if not 0 <= self.budget < math.inf:
             raise InputError(f"--budget must be a finite share of the full effort, not {self.budget}")
 
@@ -96,11 +100,17 @@ class Campaign:
         if stage == "front":
             return [Job(stage, task_id, "the best controller")] if protocol.rows(task_id) else []
         if stage == "search":
-            return [Job(stage, task_id, algo) for algo in learners(task_id) if learner(algo).searched]
+            return [Job(stage, task_id, algo) for algo in self._learners(task_id) if learner(algo).searched]
         if stage == "train":
-            seeds = {algo: range(self.seeds or learner(algo).seeds) for algo in learners(task_id)}
+            seeds = {algo: range(self.seeds or learner(algo).seeds) for algo in self._learners(task_id)}
             return [Job(stage, task_id, algo, seed) for algo in seeds for seed in seeds[algo]]
         return [Job(stage, *each) for each in measurements(task_id, self.shipped)]
+
+    def _learners(self, task_id: str) -> list[str]:
+        return [algo for algo in learners(task_id) if self._covers(algo)]
+
+    def _covers(self, algo: str) -> bool:
+        return not self.only or algo in self.only
 
     def _recipe(self, job: Job) -> Hyper:
         full = recipe(job.task, job.controller, root=self.shipped)
@@ -180,7 +190,8 @@ class Campaign:
         for source in sorted((SHIPPED / short_name(task_id)).glob("*.*")):
             stage = "train" if source.suffix == ".npz" else "search" if ".recipe" in source.suffixes else "tune"
             target = folder / source.name
-            wanted = source == reference or (stage not in stages and _row_of(source) not in own)
+            made = stage in stages and (stage == "tune" or self._covers(_row_of(source).removesuffix(".recipe")))
+            wanted = source == reference or not (made or _row_of(source) in own)
             if wanted and not (target.is_file() and target.read_bytes() == source.read_bytes()):
                 self._deliver(target, source.read_bytes(), "shipped", None)
 
@@ -198,7 +209,7 @@ class Campaign:
             for path in sorted(set((self.shipped / name).glob("*-seed*.npz")) - due):
                 seed = path.stem.rpartition("seed")[2]
                 algo = _row_of(path)
-                if not (
+                if self._covers(algo) and not (
                     algo in learners(task_id) and seed.isdigit() and self.finished(Job(stage, task_id, algo, int(seed)))
                 ):
                     archive(path, self.out)
@@ -220,8 +231,10 @@ class Campaign:
         for stage in stages:
             if stage not in STAGES:
                 raise nearest("stage", stage, STAGES)
-        if not {"search", "train"}.isdisjoint(stages) and scheduler is None:
-            require_rl()
+        if scheduler is None:
+            learning = (job for stage in {"search", "train"} & {*stages} for t in tasks for job in self.jobs(stage, t))
+            for algo in {job.controller for job in learning}:
+                learner(algo).require()
         for task_id in tasks:
             self._borrow(task_id, stages)
         done: list[Job] = []

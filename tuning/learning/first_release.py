@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from baselines.registry import fits_shipped
+from baselines.registry import SHIPPED, fits_shipped
 from fbc_envs.task import Task
 from tuning.learning.base_controller import Rival, classical_rows, reference_rival
 from tuning.learning.learner import Hyper
@@ -35,12 +35,12 @@ def earlier_choices(task: Task, algo: str, hyper: Mapping[str, Any], root: Path)
     """What earlier releases may have taken for this call.
 
     The second had today's hyper-parameters, but fewer controllers to build on. Under faults or another cost, its best
-    one may have been any row.
+    one may have been any row. Under another `root`, as in a campaign, a new best controller asks for a new run.
     """
     if algo not in table("released")["algorithms"]:
         return
     chosen = recipe(task.id, algo, hyper, root)
-    if learner(algo).uses_controller(chosen):
+    if root == SHIPPED and learner(algo).uses_controller(chosen):
         for rival in filter(None, [_base("second", task), *classical_rows(task, root)]):
             yield Choice(chosen, rival, False)
     yield released(task, algo, hyper)

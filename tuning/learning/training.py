@@ -62,8 +62,8 @@ def train(
 
 def _begun_earlier(run: Run[Any], given: Mapping[str, Any], folder: PathLike, root: Path) -> Run[Any] | None:
     """The run of an earlier release whose checkpoint for this call lies in `folder`."""
-    if not any(Path(folder).glob(f"*-{run.algo}-seed{run.seed}-*")) or root != SHIPPED:
-        return None  # Under another root, as in a campaign, a new base controller asks for a new run.
+    if not any(Path(folder).glob(f"*-{run.algo}-seed{run.seed}-*")):
+        return None
     for hyper, rival, first_release in earlier_choices(run.task, run.algo, given, root):
         earlier = replace(run, hyper=hyper, rival=rival, search_steps=0 if first_release else run.search_steps)
         if (path := earlier.checkpoint(folder)).is_file() and run.learner.names_run(path) != first_release:

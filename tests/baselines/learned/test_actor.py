@@ -5,7 +5,7 @@ import pytest
 
 import baselines
 import fbc_envs
-from baselines.learned.actor import Actor, Network
+from baselines.learned.perceptron import Network, PerceptronActor
 from baselines.learned.wiring import Wiring
 from baselines.loading.factory import shipped_actors
 from baselines.registry import LEARNERS
@@ -20,7 +20,7 @@ def picking(column, wiring):
     network = Network(
         np.zeros(width), np.ones(width), 10.0, [np.eye(width)[:, [column]]], [np.zeros(1)], "relu", "clip"
     )
-    return Actor(TASK, network, wiring, {})
+    return PerceptronActor(TASK, network, wiring, {})
 
 
 def test_it_holds_each_decision_and_remembers_the_one_before():
@@ -76,7 +76,7 @@ class Bomb:
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda arrays, header: header.update(version=3), "upgrade fbc-envs"),
+        (lambda arrays, header: header.update(version=4), "upgrade fbc-envs"),
         (lambda arrays, header: header.update(task="fbc/SolarBedServo-v0"), "was trained on"),
         (lambda arrays, header: header["wiring"].update(base="evil.py:Class"), "unknown controller"),
         (lambda arrays, header: arrays.pop("bias0"), "damaged"),

@@ -40,7 +40,7 @@ def test_a_learner_that_diverges_gets_a_finite_value(monkeypatch):
 def test_a_study_of_the_first_release_goes_on_with_its_space_and_base(tmp_path, monkeypatch):
     monkeypatch.setattr("tuning.learning.training.VALIDATIONS", 1)
     objective = LearnerObjective("SolarBedClouds", "residual-ppo", steps=256, start=TINY)
-    tune_learner(objective._as_released(), trials=1, out=tmp_path)
+    tune_learner([*objective._as_released()][-1], trials=1, out=tmp_path)
     study = tune_learner(objective, trials=2, out=tmp_path).study
     assert len(study.trials) == 2 and "base" not in study.user_attrs["fbc"]
     with pytest.raises(ValueError, match="differs in its"):

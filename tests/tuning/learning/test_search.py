@@ -24,9 +24,9 @@ def root(tmp_path):
 
 
 def test_a_search_resumes_changes_the_recipe_and_counts_in_what_an_actor_spent(root, monkeypatch):
-    monkeypatch.setitem(recipes._BY_TASK, TASK, {"all": {"steps": 768, "envs": 16, "rollout": 8, "width": 4}})
+    monkeypatch.setitem(recipes.table("recipes"), TASK, {"ppo": {"steps": 768, "envs": 16, "rollout": 8, "width": 4}})
     monkeypatch.setattr("tuning.learning.training.VALIDATIONS", 2)
-    monkeypatch.setattr("tuning.learning.search.CLONED_EPISODES", 2)
+    monkeypatch.setattr("tuning.learning.sb3.learners.CLONED_EPISODES", 2)
     trials, steps = search_effort(TASK, "ppo", 1 / 16)
     assert (trials, steps) == (4, 96)
     text = search_row(TASK, "ppo", root, root / "work", 1 / 16).read_text()

@@ -50,7 +50,5 @@ class PgHyper(Hyper):
             raise InputError("smoothing and foresight must be at least 0, and perturbed from 0 to 1")
         for name in ("faults", "randomize"):
             if not isinstance(getattr(self, name), Mapping):
-                raise InputError(
-                    f"the hyper-parameter {name} maps names to ranges; in a shell, use --fault or --randomize"
-                )
+                raise InputError(f"{name} must map names to ranges; in a shell, use --fault or --randomize")
             object.__setattr__(self, name, dict(getattr(self, name)))

@@ -36,7 +36,7 @@ CHECKPOINT_VERSION = 1
 MAX_BYTES = 2 << 30
 WARM_UP = 30
 """Updates over which the learning rate rises."""
-GROWTH = 200
+GROWTH = 100
 """Updates over which the episodes grow from a tenth to their full length. A young policy learns little once it has
 lost the plant."""
 OUTLIER = 10.0
@@ -58,9 +58,7 @@ def perturbed_task(task: Task, hyper: PgHyper) -> Task:
     faults = {name: size for name, size in hyper.faults.items() if name in task.applicable_faults}
     changes = {"faults": {**faults, **task.faults}, "randomize": {**hyper.randomize, **task.randomized}}
     if not (faults or hyper.randomize):
-        raise InputError(
-            f"none of the faults {list(hyper.faults)} applies to {task.id}; give `randomize`, or perturbed=0"
-        )
+        raise InputError(f"{task.id} has none of the faults {list(hyper.faults)}: give randomize, or perturbed=0")
     return make_task(task, **{name: ranges for name, ranges in changes.items() if ranges})
 
 
@@ -168,7 +166,7 @@ class PgTraining:
         features, pairs, (*layers, output) = self._space.features[: len(slopes)], self.hyper.pairs, self.weights
         if self.updates % 4 == 0:
             self._foresight.fit(features[:, :, :pairs])
-        misses = self._foresight.slopes(features, self.hyper.foresight * min(self.updates / GROWTH, (1 - done) ** 2))
+        misses = self._foresight.slopes(features, self.hyper.foresight * min(self.updates / 200, (1 - done) ** 2))
         misses[:, :, pairs:] = 0
         widened = (*layers, np.vstack([output, self._foresight.head]))
         *found, last = network.gradients(widened, self._space, np.concatenate([slopes, misses], 1))

@@ -1,0 +1,35 @@
+import pytest
+
+import fbc_envs
+from baselines.registry import LEARNERS, SHIPPED, training_seeds
+from tuning.learning.first_release import earlier_choices
+from tuning.learning.learner import Run
+from tuning.learning.recipes import learners, recipe, table
+from tuning.learning.registry import ALGORITHMS, learner
+from tuning.learning.search import search_seed
+
+
+def test_every_learner_can_be_a_row_and_every_entry_of_the_table_is_valid():
+    assert set(ALGORITHMS) == set(LEARNERS)
+    assert set(table("recipes")) <= set(fbc_envs.task_ids())
+    for task_id, entries in table("recipes").items():
+        for algo, values in entries.items():
+            assert values.keys() <= vars(recipe(task_id, algo)).keys()
+
+
+@pytest.mark.parametrize("task_id", fbc_envs.task_ids())
+def test_the_campaign_trains_the_learners_and_seeds_that_ship(task_id):
+    shipped = {algo: seeds for algo in LEARNERS if (seeds := training_seeds(algo, task_id))}
+    assert shipped == {algo: list(range(learner(algo).seeds)) for algo in learners(task_id)}
+
+
+@pytest.mark.parametrize(("algo", "digest"), [("ppo", "bfd05ceb"), ("residual-ppo", "897f468e"), ("sac", "f1b9e948")])
+def test_the_names_that_release_0_2_0_gave_its_checkpoints_are_found(algo, digest):
+    task = fbc_envs.make_task("SolarBedField", split="train")
+    hyper, rival, first_release = next(earlier_choices(task, algo, {}, SHIPPED))
+    run = Run(task, algo, learner(algo), 0, recipe(task.id, algo) if first_release else hyper, rival)
+    assert run.checkpoint("").name == f"SolarBedField-v0-{algo}-seed0-{digest}.pt"
+
+
+def test_each_search_has_a_seed_of_its_own():
+    assert len({search_seed(task, algo) for task in fbc_envs.task_ids() for algo in ("ppo", "residual-ppo")}) == 24
