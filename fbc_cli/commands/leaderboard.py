@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from fbc_cli.options import DEFAULT_OUT, Jobs, Json, Out, Scheduler, Tasks, chosen_tasks
-from fbc_cli.output import print_json, print_table, progress, results_only, warn
+from fbc_cli.output import print_json, print_table, print_text, progress, results_only, warn
 
 
 def command(
@@ -37,7 +37,8 @@ def command(
     Example: fbc leaderboard BoilerServo --stage evaluate --jobs 2
     """
     from leaderboards.campaign.stages import STAGES, Campaign
-    from leaderboards.scoring import summary
+    from leaderboards.report import tables
+    from leaderboards.scoring.ranking import rankings_json
 
     campaign, stages = (
         Campaign(out.resolve(), seeds, episodes, 1.0 if budget is None else budget, tuple(learner or ())),
@@ -66,16 +67,15 @@ def command(
         print_json(
             {
                 "jobs_run": len(done),
-                "results": [vars(row) for ranking in rankings for row in ranking.rows],
-                "verdicts": [vars(ranking.verdict) for ranking in rankings if ranking.verdict],
+                **rankings_json(rankings),
                 "notes": notes,
                 "leaderboard": page,
                 "shipped": campaign.shipped,
             }
         )
         return
-    if verdicts := summary.verdict_table(rankings):
+    if verdicts := tables.verdict_table(rankings):
         print_table(**vars(verdicts))
-        print(summary.VERDICT_LEGEND)
+        print_text(tables.VERDICT_LEGEND)
     print(*notes, *([f"Leaderboard: {page}"] if page else []), sep="\n")
     print(f"{len(done)} jobs run. Settings and actors: {campaign.shipped}")

@@ -20,10 +20,10 @@ from fbc_envs.registry import make_task, short_name, task_ids
 from leaderboards.board import Board, published_episodes, stress_folder
 from leaderboards.campaign.measuring import STRESS, Measurement, measurements
 from leaderboards.receipts import Receipt, digest
+from leaderboards.report.markdown import leaderboard_text
 from leaderboards.robustness.front import front_path, trace_front
 from leaderboards.scoring.ranking import Ranking, rank
 from leaderboards.scoring.records import archive, package_versions
-from leaderboards.scoring.summary import leaderboard_text
 from tuning.learning.learner import Hyper
 from tuning.learning.recipes import learners, recipe, recipe_path, starting_recipe
 from tuning.learning.registry import learner
