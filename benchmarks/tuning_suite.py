@@ -4,7 +4,8 @@ python benchmarks/tuning_suite.py define                 # only adds problems: a
 python benchmarks/tuning_suite.py search [PROBLEM ...] [--forms fixed noisy] [--effort 1] [--seed 0]
 python benchmarks/tuning_suite.py check [PROBLEM ...]    # can a local search from the start beat `best_known`?
 
-A search begins from what earlier ones found, and only ever lowers a value.
+A search begins from what earlier ones found, and only ever lowers a value. The seed also sets the step of the finite
+differences. The stored values are from `search --forms fixed`, followed by `search --forms noisy --seed 2`.
 """
 
 import argparse
@@ -98,8 +99,8 @@ def evolve(landscape, starts, generations, seed):
             strategy.tell([(x, float(rank)) for rank, (x, _) in enumerate(ranked)])
 
 
-def descend(landscape, constrained, iterations, step):
-    """SLSQP from the best point. A point and its finite differences are one batch."""
+def descend(landscape, start, constrained, iterations, step):
+    """SLSQP from `start`. A point and its finite differences are one batch."""
     size = max(landscape([landscape.form.start])[0, 0] - landscape.best(constrained)[1], 0.01)
     budget = len(landscape.known) + (iterations + 2) * (len(landscape.space) + 2)
 
@@ -117,7 +118,7 @@ def descend(landscape, constrained, iterations, step):
     with contextlib.suppress(StopIteration):
         minimize(
             lambda x: 0.1 * rows(x)[0] / size,
-            landscape.best_place(constrained),
+            start,
             jac=lambda x: 0.1 * slopes(x)[0] / size,
             method="SLSQP",
             bounds=[(0, 1)] * len(landscape.space),
@@ -139,7 +140,11 @@ def search(name, noisy, effort, seed, found):
         starts = [(landscape.best_place(each), 0.06, each) for each in (False, True)] + [(afar, 0.15, False)]
         evolve(landscape, starts, round(effort * (6 + 3 * len(space))), seed)
     for constrained in (False, True) if effort else ():
-        descend(landscape, constrained, round(effort * (8 if noisy else 12)), 0.003 * 2 ** (seed % 3))
+        start = landscape.best_place(constrained)
+        if noisy and constrained:  # The fixed form's best is near, though it may just break a limit on these episodes.
+            near = np.clip(places(space, found["fixed constrained"]["settings"]), 0, 1)
+            start = min(start, near, key=lambda x: landscape([x])[0, 0])
+        descend(landscape, start, constrained, round(effort * (8 if noisy else 12)), 0.003 * 2 ** (seed % 3))
     for constrained in (False, True):
         form = suite.form_name(noisy, constrained)
         settings, value = landscape.best(constrained)

@@ -26,9 +26,13 @@ class Run(NamedTuple):
     """What one sampler did on one problem with one seed."""
 
     problem: str
+    """Its name."""
     sampler: str
+    """Its name."""
     seed: int
+    """Counted from 0."""
     trials: int
+    """With those that were pruned."""
     unsafe: int
     """How many of the trials were unsafe."""
     curve: list[tuple[int, float]]
@@ -42,11 +46,13 @@ class Standing:
     """A sampler's row in a ranking. Each figure is a mean over the seeds, and then over the problems."""
 
     sampler: str
+    """Its name."""
     rank: float
     """By final regret, from 1 for the best. Each run is compared with every run of the others, and ties count half."""
     low: float | None
-    """With `high`, the rank's 95 % interval, from resampling the seeds. None with fewer than five seeds."""
+    """The lower end of the rank's 95 % interval, from resampling the seeds. None with fewer than five seeds."""
     high: float | None
+    """The upper end."""
     regret: float
     """At the end: 1 at the start's value and 0 at the best known."""
     unsafe: float
@@ -58,7 +64,9 @@ class Ranking:
     """Samplers that all ran on the same problems, best first."""
 
     problems: list[str]
+    """Their names."""
     rows: list[Standing]
+    """One for each sampler."""
 
     def cells(self) -> tuple[list[str], list[list[str]]]:
         """The header and the rows of a table."""
@@ -159,7 +167,8 @@ class Comparison:
         """A sentence that says what one of the `rankings` covers."""
         count, form = len(ranking.problems), form_name(self.noisy, self.constrained)
         seeds = sorted({len(self._grouped[row.sampler][each]) for row in ranking.rows for each in ranking.problems})
-        text = f"{count} {form} problem{'s' * (count > 1)}, {' or '.join(map(str, seeds))} seeds, {self.trials} trials"
+        runs = f"{' or '.join(map(str, seeds))} seed{'s' * (seeds != [1])} of {self.trials} trials"
+        text = f"{count} {form} problem{'s' * (count > 1)}, {runs}"
         if count < len(self.episodes):
             return f"{text}: {', '.join(ranking.problems)}."
         absent = [name for name in self._grouped if all(row.sampler != name for row in ranking.rows)]
