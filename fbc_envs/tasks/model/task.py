@@ -61,6 +61,8 @@ class ModelTask(Task):
         """The weight of the inputs' squared moves in the cost, each move in half of its input's range."""
         self.response_time = given.scales.response_time
         """Seconds in which the plant can follow a set point, with its dead time."""
+        self.ordinary_faults = {"stroke_time": float(f"{min(self.response_time / 4, 86_400):.2g}")}
+        """The sizes for `fbc stress` of those faults that depend on the plant's pace."""
         self.kernels = kernels(given.equations.physics, self.is_quiet)
         self.cost_name, self.cost_unit = f"scaled {cost.upper()}" + " + movement" * bool(given.movement), "s"
         self.reward_scale = self._cost_of(np.full(len(outputs), _USUAL_ERROR))
