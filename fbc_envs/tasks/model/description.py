@@ -29,6 +29,7 @@ def _one_period(physics: Physics) -> Callable[..., int]:
             for place in range(inputs * kept):
                 send(model, plant, place // kept, -(place % kept), states[row, order + place])
             if moving:
+                plant.substep = 1.0  # No row depends on another.
                 ending = move(model, plant, 0, period)
                 if ending != DONE:
                     return ending

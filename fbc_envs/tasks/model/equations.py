@@ -99,6 +99,7 @@ class Equations(ABC):
             "delay": each_channel,
             "through": each_channel,
             "part": each_channel * 0.0,
+            "substep": 1.0,  # The share of a period that an integrator tries next.
         }
 
 

@@ -9,7 +9,7 @@ from fbc_envs.runtime.compiling import kernel
 from fbc_envs.runtime.records import Array, Record
 from fbc_envs.tasks.model.equations import DONE, GAINS, NOT_FINITE, TIME_SCALE, TOO_STIFF, Physics, sent, set_delays
 
-TOLERANCE = 1e-8
+TOLERANCE = 1e-7
 """The error allowed in one substep, as a share of a state's size."""
 MOST_SUBSTEPS = 20_000
 _LEAST_SHARE = 1e-13  # of a period
@@ -36,40 +36,57 @@ def work_space(states: int, inputs: int, own: int) -> dict[str, Any]:
     return {**{name: np.zeros(size) for name, size in sizes.items()}, "slopes": np.zeros((len(_STAGES), states))}
 
 
+@kernel
+def _prepare(model: Record, plant: Record, period: float) -> None:
+    set_delays(model, plant, period)
+    plant.substep = 1.0
+
+
 def integrated(rates: Call, measure: Call) -> Physics:
     """The kernels for these two functions. `model.size` holds each state's usual size."""
 
     @kernel
+    def stage(model: Record, plant: Record, seconds: float, number: int) -> None:
+        """Fill in row `number` of `model.slopes`."""
+        inputs, slopes = len(model.applied), model.slopes
+        for row in range(len(plant.state)):
+            value = plant.state[row]
+            for earlier in range(number):
+                value += seconds * _STAGES[number, earlier] * slopes[earlier, row]
+            model.x[row] = value
+        for source in range(inputs):
+            model.u[source] = model.applied[source]
+        for place in range(len(plant.parameters) - GAINS - inputs):
+            model.p[place] = plant.parameters[GAINS + inputs + place]
+        rates(model.x, model.u, model.p, model.slope)
+        for row in range(len(plant.state)):
+            slopes[number, row] = model.slope[row]
+
+    @kernel
     def attempt(model: Record, plant: Record, seconds: float) -> float:
         """Put the state after one substep into `model.trial`, and give its error over the tolerance."""
-        states, inputs, slopes = len(plant.state), len(model.applied), model.slopes
-        for stage in range(len(_STAGES)):
-            for row in range(states):
-                slope = 0.0
-                for earlier in range(stage):
-                    slope += _STAGES[stage, earlier] * slopes[earlier, row]
-                model.x[row] = plant.state[row] + seconds * slope
-            for source in range(inputs):
-                model.u[source] = model.applied[source]
-            for place in range(len(plant.parameters) - GAINS - inputs):
-                model.p[place] = plant.parameters[GAINS + inputs + place]
-            rates(model.x, model.u, model.p, model.slope)
-            for row in range(states):
-                slopes[stage, row] = model.slope[row]
+        # Written out, so that the compiler knows each stage's coefficients and keeps the slopes in registers.
+        stage(model, plant, seconds, 0)
+        stage(model, plant, seconds, 1)
+        stage(model, plant, seconds, 2)
+        stage(model, plant, seconds, 3)
+        stage(model, plant, seconds, 4)
+        stage(model, plant, seconds, 5)
         errors = 0.0
-        for row in range(states):
-            slope = error = 0.0
-            for stage in range(len(_STAGES)):
-                slope += _FIFTH[stage] * slopes[stage, row]
-                error += _ERROR[stage] * slopes[stage, row]
-            model.trial[row] = plant.state[row] + seconds * slope
-            errors += abs(error) / max(abs(plant.state[row]), model.size[row])
-        return errors * seconds / TOLERANCE
+        for row in range(len(plant.state)):
+            value, error = plant.state[row], 0.0
+            weight = seconds / (TOLERANCE * max(abs(value), model.size[row]))
+            for number in range(len(_STAGES)):
+                value += seconds * _FIFTH[number] * model.slopes[number, row]
+                error += _ERROR[number] * model.slopes[number, row]
+            model.trial[row] = value
+            errors += abs(error) * weight
+        return errors
 
     @kernel
     def move(model: Record, plant: Record, step: int, period: float) -> int:
         """Substeps are shares of the period, and end where a delayed input changes."""
-        whole, done, share = period / plant.parameters[TIME_SCALE], 0.0, 1.0
+        whole, done, share = period / plant.parameters[TIME_SCALE], 0.0, plant.substep
         for _ in range(MOST_SUBSTEPS):
             end = 1.0
             for source in range(len(model.applied)):
@@ -82,16 +99,14 @@ def integrated(rates: Call, measure: Call) -> Physics:
             if error <= 1:
                 for row in range(len(plant.state)):
                     plant.state[row] = model.trial[row]
-                if taken == end - done:
-                    if end == 1:
-                        return DONE
-                    done = end
-                    continue
-                done += taken
+                done = end if taken == end - done else done + taken
             elif taken < _LEAST_SHARE:
-                return TOO_STIFF if error < np.inf else NOT_FINITE
-            share = taken * (min(max(0.9 * (error + 1e-30) ** -0.2, 0.1), 5.0) if error < np.inf else 0.1)
+                break
+            if not error <= 1 or taken == share < 1:  # A substep that was cut short says too little.
+                growth = 0.9 * (error + 1e-30) ** -0.2 if error < np.inf else 0.0
+                share = min(taken * min(max(growth, 0.1), 5.0), 1.0)
             if done >= 1:
+                plant.substep = share
                 return DONE
         return TOO_STIFF if error < np.inf else NOT_FINITE
 
@@ -101,4 +116,4 @@ def integrated(rates: Call, measure: Call) -> Physics:
             model.x[row] = plant.state[row]
         measure(model.x, model.u, model.p, outputs)
 
-    return Physics(set_delays, move, read)
+    return Physics(_prepare, move, read)
