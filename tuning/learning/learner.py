@@ -96,6 +96,8 @@ class Learner(ABC, Generic[H]):
     """Whether the campaign searches its hyper-parameters."""
     on_every_task: ClassVar[bool] = True
     """If not, the campaign trains it only on the tasks that list it in `recipes.toml`."""
+    validations: ClassVar[int] = 20
+    """The points of a learning curve. A run writes a checkpoint at each."""
     checkpoint_suffix: ClassVar[str] = ".npz"
 
     @abstractmethod

@@ -23,7 +23,7 @@ from tuning.learning.first_release import earlier_choices
 from tuning.learning.learner import Hyper, Run
 from tuning.learning.recipes import from_defaults, recipe
 from tuning.learning.registry import learner
-from tuning.learning.training import VALIDATIONS, carry_out
+from tuning.learning.training import carry_out
 from tuning.studies.objective import DIVERGED, first_point, suggest, task_identity, usual_cost
 from tuning.studies.session import FINISHED, Plan, Session, StudyDiffersError, open_session
 from tuning.studies.study import MAX_TRIALS, VALIDATION_EPISODES, default_name, located
@@ -169,7 +169,7 @@ def tune_learner(
     """
     task, trials = objective.task, whole_number("trials", trials, 1, MAX_TRIALS)
     study = default_name(task, objective.algo) if study is None else study
-    pruner = optuna.pruners.MedianPruner(n_startup_trials=2, n_warmup_steps=VALIDATIONS // 4)
+    pruner = optuna.pruners.MedianPruner(n_startup_trials=2, n_warmup_steps=objective._learner.validations // 4)
     plan = Plan(objective, located(study, storage, out), study, sampler, seed, pruner)
     with contextlib.ExitStack() as stack:
 

@@ -25,6 +25,7 @@ from tuning.learning.registry import learner
 from tuning.workers import run_jobs
 
 VALIDATIONS = 20
+"""At most."""
 
 
 def _validation_cost(policy: Policy, task: Task) -> float:
@@ -137,6 +138,7 @@ def _learn(
     else:
         training.begin()
     curve, cpu = progress["curve"], progress.setdefault("cpu_seconds", [])
+    points = min(run.learner.validations, VALIDATIONS)
 
     def validate(finished: bool = False) -> None:
         nonlocal since
@@ -157,7 +159,7 @@ def _learn(
         since = clocks()
 
     def on_step() -> None:
-        if len(curve) + 1 < VALIDATIONS and training.steps * VALIDATIONS >= (len(curve) + 1) * run.hyper.steps:
+        if len(curve) + 1 < points and training.steps * points >= (len(curve) + 1) * run.hyper.steps:
             validate()
 
     if not progress["finished"]:

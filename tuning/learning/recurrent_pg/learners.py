@@ -15,6 +15,7 @@ class RecurrentPg(Learner[PgHyper]):
     """`recurrent-pg`: it starts from nothing, and needs no torch."""
 
     defaults = PgHyper()
+    validations = 10  # Twenty would take a third of a short run's time.
 
     @contextlib.contextmanager
     def start(self, run: Run[PgHyper]) -> Iterator[Training]:

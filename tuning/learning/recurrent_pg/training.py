@@ -26,6 +26,7 @@ from fbc_envs.task import Task
 from fbc_envs.vector import VectorEnv
 from tuning.learning.recurrent_pg import network
 from tuning.learning.recurrent_pg.foresight import LEAD, Foresight
+from tuning.learning.recurrent_pg.guard import Guard
 from tuning.learning.recurrent_pg.hyper import PgHyper
 from tuning.learning.recurrent_pg.network import F, Floats, Weights
 from tuning.learning.recurrent_pg.optimiser import Matrix
@@ -36,10 +37,10 @@ CHECKPOINT_VERSION = 1
 MAX_BYTES = 2 << 30
 WARM_UP = 30
 """Updates over which the learning rate rises."""
-GROWTH = 100
+GROWTH = 200
 """Updates over which the episodes grow from a tenth to their full length. A young policy learns little once it has
 lost the plant."""
-OUTLIER = 10.0
+OUTLIER = 3.0
 """No episode's slopes are larger than this many times the median episode's."""
 FLOOR = 0.003
 """Inputs are whitened down to this variance."""
@@ -78,6 +79,7 @@ class PgTraining:
         self.matrices = [Matrix(each) for each in network.initial_weights(*sizes, np.random.default_rng(seed))]
         self._space = network.workspace(self.weights, self.decisions, hyper.pairs)
         self._foresight = Foresight(len(task.observations), len(task.observations) + 1 + units)
+        self._guard = Guard()
         self.moments = np.zeros_like(self._foresight.moments)
         self.updates = self.steps = 0
         self.env_seconds = 0.0
@@ -89,7 +91,7 @@ class PgTraining:
     def begin(self) -> None:
         output = self.matrices[-1]
         output.weights[:, len(self.task.observations)] = resting_action(self.task)
-        output.average[:] = output.weights
+        output.average[:] = output.safe[:] = output.weights
 
     def learn(self, on_step: Callable[[], None]) -> None:
         while self.steps < self.hyper.steps:
@@ -115,7 +117,9 @@ class PgTraining:
         _discount(differences, max(1 - 1 / (self.decisions * hyper.lookahead * 2.5 ** math.sqrt(done)), 0.0))
         slopes = np.zeros_like(outputs[:length])
         slopes[:, :, : hyper.pairs] = self._shaped(draws * differences[:, None], outputs[:length, :, : hyper.pairs])
-        self.descend(self._gradients(slopes, done), hyper.learning_rate * min(1 - done, (self.updates + 1) / WARM_UP))
+        rate = hyper.learning_rate * min(1 - done, (self.updates + 1) / WARM_UP) * float(self._guard.brake)
+        self.descend(self._gradients(slopes, done), rate)
+        self._guard.watch(costs, self.matrices, self.updates)
         self.steps += min(length * self.repeat, self.task.steps) * 2 * hyper.pairs
         self.updates += 1
 
@@ -151,7 +155,7 @@ class PgTraining:
     def _shaped(self, slopes: Array, outputs: Floats) -> Array:
         """The cost's slopes at a fixed size, with those of the charges for passing a stop and for moving."""
         sizes = np.sqrt(np.mean(slopes**2, axis=(0, 1))) + 1e-30
-        slopes *= OUTLIER / 3 / np.maximum(sizes, OUTLIER * np.median(sizes))
+        slopes /= np.maximum(sizes, OUTLIER * np.median(sizes))
         slopes += self._youth * (outputs - outputs.clip(-1, 1))  # Beyond a stop the cost has no slope of its own.
         if self.hyper.smoothing:
             moves = self.hyper.smoothing * np.diff(outputs, axis=0)
@@ -166,7 +170,7 @@ class PgTraining:
         features, pairs, (*layers, output) = self._space.features[: len(slopes)], self.hyper.pairs, self.weights
         if self.updates % 4 == 0:
             self._foresight.fit(features[:, :, :pairs])
-        misses = self._foresight.slopes(features, self.hyper.foresight * min(self.updates / 200, (1 - done) ** 2))
+        misses = self._foresight.slopes(features, self.hyper.foresight * min(self.updates / GROWTH, (1 - done) ** 2))
         misses[:, :, pairs:] = 0
         widened = (*layers, np.vstack([output, self._foresight.head]))
         *found, last = network.gradients(widened, self._space, np.concatenate([slopes, misses], 1))
@@ -190,7 +194,8 @@ class PgTraining:
         return RecurrentActor(self.task, [each.average for each in self.matrices], self.repeat, {})
 
     def _arrays(self) -> dict[str, Any]:
-        parts = {"foresight": self._foresight, **{f"matrix{n}": each for n, each in enumerate(self.matrices)}}
+        parts: dict[str, object] = {"foresight": self._foresight, "guard": self._guard}
+        parts |= {f"matrix{n}": each for n, each in enumerate(self.matrices)}
         return {"moments": self.moments} | {
             f"{part}_{name}": array for part, each in parts.items() for name, array in vars(each).items()
         }
@@ -207,7 +212,7 @@ class PgTraining:
                 header = json.loads(stored["header"].tobytes())
                 check_stamp(header, "recurrent-checkpoint", CHECKPOINT_VERSION, path)
                 for name, array in self._arrays().items():
-                    array[:] = stored[name]
+                    array[...] = stored[name]
             self.updates, self.steps = header["updates"], header["steps"]
             return dict(header["progress"])
         except InputError:
