@@ -118,14 +118,9 @@ def _announced(task: "Task") -> "Task":
     """The task, after any warning that its plant file carries."""
     from fbc_envs.errors import InputWarning
 
-    if text := plant_warning(task):
-        warnings.warn(text, InputWarning, stacklevel=2)
+    if task.warning:
+        warnings.warn(task.warning, InputWarning, stacklevel=2)
     return task
-
-
-def plant_warning(task: "Task") -> str | None:
-    """What the task's plant file says against trusting it."""
-    return task.warning
 
 
 def chosen_task(name: str, plant: Path | None = None, **options: Any) -> "Task":

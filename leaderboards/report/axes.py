@@ -8,6 +8,7 @@ import numpy as np
 
 from leaderboards.report.page import label
 from leaderboards.report.styles import GUIDE, Styles
+from leaderboards.scoring.table import figure
 
 _FINE = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9)
 
@@ -32,20 +33,43 @@ def ratio_axis(values: Iterable[float], title: str) -> dict[str, Any]:
     }
 
 
+def farthest(ratios: Sequence[float]) -> float:
+    """The ratio beyond which a few poor methods would squeeze all others together."""
+    least, usual = np.quantile(ratios, [0, 0.75])
+    return float(1.2 * usual * min(usual / least, 10) ** 2) if least > 0 else math.inf
+
+
 def names_axis(names: Sequence[str]) -> dict[str, Any]:
     """A vertical axis with a line for each name, the first at the top."""
     places = list(range(len(names)))
     return {"tickvals": places, "ticktext": list(map(label, names)), "range": [len(names) - 0.5, -0.5]}
 
 
-def point(name: str, styles: Styles, x: float, y: float, interval: Sequence[float] = ()) -> dict[str, Any]:
-    """A method's marker, with a horizontal bar over its `interval`."""
-    trace = {"x": [x], "y": [y], "mode": "markers", "marker": styles.marker(name), "name": label(name)}
-    if interval and not math.isnan(interval[0]):
+def point(
+    name: str,
+    styles: Styles,
+    value: float,
+    place: float,
+    interval: Sequence[float] = (),
+    *,
+    most: float = math.inf,
+    along: str = "x",
+) -> dict[str, Any]:
+    """A method's marker at `value` along one axis, with a bar over its `interval`.
+
+    A value above `most` is drawn there, as an arrow with its figure.
+    """
+    trace: dict[str, Any] = {"x": [place], "y": [place], along: [min(value, most)], "mode": "markers"}
+    trace |= {"marker": styles.marker(name), "name": label(name), "legendgroup": name}
+    if value > most:
+        trace["marker"]["symbol"] = "triangle-right" if along == "x" else "triangle-up"
+        text = {"text": [figure(value)], "textposition": "middle left", "textfont": {"size": 10}}
+        trace |= {"mode": "markers+text", "hoverinfo": "text+name", **text}
+    elif interval and not math.isnan(interval[0]):
         # An interval may reach down to zero, which a logarithmic axis cannot show.
-        ends = {"array": [interval[1] - x], "arrayminus": [x - max(interval[0], x / 100)]}
-        trace["error_x"] = {**ends, "color": styles.colour(name), "width": 0}
-    return trace | {"legendgroup": name}
+        ends = {"array": [interval[1] - value], "arrayminus": [value - max(interval[0], value / 100)]}
+        trace[f"error_{along}"] = {**ends, "color": styles.colour(name), "width": 0, "thickness": 1.5}
+    return trace
 
 
 def line_at_one(axis: str = "x") -> dict[str, Any]:

@@ -29,7 +29,12 @@ def trajectories(
 
     The `hidden` methods are only listed in the legend, where a click shows them.
     """
-    shown, styles = task.panels[:panels], styles or Styles(dict.fromkeys(episodes, ""))
+    # The first panel always stays; a later one goes if its signal never changes.
+    moves = [
+        any(np.nanmax(y[each.signal]) > np.nanmin(y[each.signal]) for y in episodes.values()) for each in task.panels
+    ]
+    shown = [each for place, each in enumerate(task.panels[:panels]) if moves[place] or not place]
+    styles = styles or Styles(dict.fromkeys(episodes, ""))
     hours = task.steps * task.period > 4 * 3600
     longest = min(episodes.values(), key=lambda episode: np.isnan(episode["cost"]).sum())
     data: list[dict[str, Any]] = []

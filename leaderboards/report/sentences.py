@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fbc_envs.task import Task
+from leaderboards.board import published_episodes
 from leaderboards.report.tables import bare
 from leaderboards.robustness.stress import Stress, sized
 from leaderboards.scoring.ranking import Question, Ranking, start_of
@@ -64,6 +65,9 @@ def caption(ranking: Ranking) -> str:
     if published := max((each.published_episodes or 0 for each in ranking.records.values()), default=0):
         more = f"; their travel and trips are of all {published:,} episodes" * (published > ranking.reference.episodes)
         said.append(f"The shipped rows are the published records{more}.")
+    enough = published_episodes(task.id, "shift")
+    if ranking.reference.episodes < enough and any(row.deployable for row in ranking.own):
+        said.append(f"Your methods may fail on shift in rare episodes: judge deployable on {enough} or more.")
     if ranking.reference.episodes < FEWEST_EPISODES:
         said.append(f"A verdict needs {FEWEST_EPISODES} episodes or more.")
     return " ".join([*said, *[NOT_COMPARABLE] * (not task.standard)])
@@ -86,7 +90,7 @@ def details(ranking: Ranking) -> str:
         kinds = {"told": "an oracle", "estimate": "an estimate of the least cost", "proven bound": "proven"}
         kind = f" ({kinds[bound.kind]})" if bound.kind else ""
         relative = figure(bound.cost / ranking.anchor.costs.mean())
-        said.insert(0, f"The bound is {bound.label}{kind}; it costs {figure(bound.cost)}, or {relative} relative.")
+        said.insert(0, f"The gap is to {bound.label}{kind}; it costs {figure(bound.cost)}, or {relative} relative.")
     return " ".join(said)
 
 
@@ -111,7 +115,9 @@ def _against(ours: ResultRecord, other: ResultRecord) -> str:
     paired, travel = compare(ours.costs, other.costs), sum(other.travel) / len(other.travel)
     change = f"{100 * abs(paired.ratio - 1):.1f} % {'less' if paired.ratio < 1 else 'more'} than"
     amount = change if paired.ratio < 2 else f"{figure(paired.ratio)} times as much as"
-    verdict = {"win": "a win", "loss": "a loss", "tie": "a tie"}.get(paired.verdict, "undecided")
+    verdict = f"a {paired.verdict}"
+    if paired.verdict == "undecided":
+        verdict = "undecided: it needs more " + ("seeds or episodes" if len(ours.cost) > 1 else "episodes")
     moves = (
         f" and moves the actuators {sum(ours.travel) / len(ours.travel) / travel:.2f} times as far" if travel else ""
     )

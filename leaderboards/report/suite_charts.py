@@ -13,7 +13,7 @@ from leaderboards.report.tables import bare
 from leaderboards.scoring.ranking import Ranking
 from leaderboards.scoring.suite import Aggregate, suite_runs
 
-_FARTHEST = 2.0
+_FARTHEST = 1.5
 """A relative cost above this would squeeze the close ones together, so it is drawn as an arrow with its figure."""
 
 
@@ -79,21 +79,19 @@ def verdicts(rankings: Sequence[Ranking], styles: Styles) -> Chart:
     lanes = list(dict.fromkeys(row.controller for _, row in sorted(rows, key=lambda each: each[1].kind != "user")))
     data, spanned = [], [0.95, 1.05]
     for place, row in rows:
-        name, shown = row.controller, min(row.relative, _FARTHEST)
-        height = place + 0.7 * ((lanes.index(name) + 0.5) / len(lanes) - 0.5)
-        data.append(point(name, styles, shown, height, row.relative_ci if shown == row.relative else ()))
-        data[-1] |= {"showlegend": False, "marker": {**styles.marker(name), "size": 9}}
-        if shown < row.relative:
-            text = {"text": [f"{row.relative:.3g}"], "textposition": "middle right", "hoverinfo": "text+name"}
-            data[-1] |= {"mode": "markers+text", **text, "textfont": {"size": 10}, "cliponaxis": False}
-            data[-1]["marker"]["symbol"] = "triangle-right"
-        elif row.deployable is False:
-            data[-1]["marker"] |= {"symbol": data[-1]["marker"]["symbol"] + "-open", "line": {"width": 1.5}}
-        spanned.append(shown)
+        height = place + 0.7 * ((lanes.index(row.controller) + 0.5) / len(lanes) - 0.5)
+        data.append(point(row.controller, styles, row.relative, height, row.relative_ci, most=_FARTHEST))
+        marker = data[-1]["marker"] | {"size": 9}
+        if row.deployable is False:
+            marker |= {"symbol": marker["symbol"] + "-open", "line": {"width": 1.5}}
+        data[-1] |= {"showlegend": False, "marker": marker}
+        spanned.append(min(row.relative, _FARTHEST))
     data += [point(name, styles, 1, -9) for name in lanes]  # They lie outside the chart, and make its legend.
     layout = {
-        "title": {"text": f"Against {_unit(rankings)}, with 95 % intervals. Hollow markers are not deployable"},
-        "xaxis": ratio_axis(spanned, "cost ÷ that of the controller on the left; below 1 is better"),
+        "title": {"text": f"Against {_unit(rankings)}. Hollow: not deployable"},
+        "xaxis": ratio_axis(
+            spanned, "cost ÷ that of the controller on the left, with its 95 % interval; below 1 is better"
+        ),
         "yaxis": names_axis([f"{bare(each.task.id)}: {each.anchor.controller}" for each in rankings]),
         "shapes": [line_at_one()],
         "legend": {"tracegroupgap": 0},

@@ -23,7 +23,8 @@ LEGEND = (
 DETAILS_LEGEND = (
     "Score: mean cost over the reference controller's, and the verdict against it. By seed: each training seed's "
     "score. Typical: the geometric mean of that ratio over episodes. Tail: the share of episodes that cost over ten "
-    "times the median. Gap: how far the cost lies above the bound. Reversals: the actuators' changes of direction. "
+    "times the median. Gap: how far the cost lies above the task's lower bound or oracle. "
+    "Reversals: the actuators' changes of direction. "
     "Offset: the error that remains at a held set point. Violation: time outside the limits in an episode. Shift: the "
     "score outside the training range. Steps: environment steps spent on tuning, or on training one seed. "
     "Decision: time per action, in a batch."

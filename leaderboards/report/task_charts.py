@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from baselines.anchors import anchor
-from leaderboards.report.axes import line_at_one, names_axis, point, ratio_axis
+from leaderboards.report.axes import farthest, line_at_one, names_axis, point, ratio_axis
 from leaderboards.report.page import Chart, label
 from leaderboards.report.styles import GUIDE, Styles
 from leaderboards.robustness.stress import Stress, sized
@@ -16,12 +16,14 @@ from leaderboards.scoring.ranking import Ranking
 def costs(ranking: Ranking, styles: Styles) -> Chart:
     """A line for each method: its relative cost with the interval, and beside that its cost on `shift`."""
     rows, split = ranking.rows, ranking.task.split
-    data = [point(row.controller, styles, row.relative, place, row.relative_ci) for place, row in enumerate(rows)]
-    spanned = [1, *(end for row in rows for end in np.clip(row.relative_ci, row.relative / 2, row.relative * 2))]
+    most = farthest([row.relative for row in rows])
+    data = [point(row.controller, styles, row.relative, y, row.relative_ci, most=most) for y, row in enumerate(rows)]
+    spanned = [1, *(min(end, most) for row in rows for end in (row.relative, row.relative_ci[1]))]
+    spanned += [max(row.relative_ci[0], 0.8 * rows[0].relative) for row in rows if row.relative <= most]
     title = f"on {split}: cost ÷ that of {ranking.anchor.controller}"
     layout = {
         "title": {"text": "Cost, with its 95 % interval: further left is better"},
-        "xaxis": ratio_axis([*spanned, *(row.relative for row in rows)], title),
+        "xaxis": ratio_axis(spanned, title),
         "yaxis": names_axis([row.controller for row in rows]),
         "shapes": [line_at_one()],
         "height": 130 + 24 * len(rows),
@@ -29,9 +31,13 @@ def costs(ranking: Ranking, styles: Styles) -> Chart:
     }
     shifted = [(row.controller, row.shift_score, place) for place, row in enumerate(rows) if row.shift_score]
     if shifted and split != "shift":
-        data += [point(name, styles, score, place) | {"xaxis": "x2"} for name, score, place in shifted]
+        most = farthest([score for _, score, _ in shifted])
+        data += [point(name, styles, score, place, most=most) | {"xaxis": "x2"} for name, score, place in shifted]
         title = f"outside the training range: cost ÷ that of {ranking.task.reference}"
-        beside = ratio_axis([score for _, score, _ in shifted], title) | {"domain": [0.58, 1], "anchor": "y"}
+        beside = ratio_axis([1, *(min(score, most) for _, score, _ in shifted)], title) | {
+            "domain": [0.58, 1],
+            "anchor": "y",
+        }
         layout |= {"xaxis": {**layout["xaxis"], "domain": [0, 0.54]}, "xaxis2": beside}
         layout["shapes"] = [line_at_one(), line_at_one("x2")]
     return {"data": data, "layout": layout}
@@ -40,7 +46,8 @@ def costs(ranking: Ranking, styles: Styles) -> Chart:
 def cost_against_travel(ranking: Ranking, styles: Styles) -> Chart:
     """Every row, and the line along which one classical controller trades the one for the other."""
     rows, front = ranking.rows, ranking.board.front
-    data = [point(row.controller, styles, row.travel, row.relative) for row in rows]
+    most = farthest([row.relative for row in rows])
+    data = [point(row.controller, styles, row.relative, row.travel, most=most, along="y") for row in rows]
     if front and front.controller in ranking.records and ranking.task.split != "shift":
         tuned = ranking.row(front.controller)
         line = {
@@ -72,7 +79,9 @@ def learning_curves(ranking: Ranking, styles: Styles, by_cpu_time: bool = False)
             if frozen and unit != frozen.controller:
                 unit, unit_cost = frozen.controller, frozen.curve_cost
             steps, cost = np.array(curve["points"]).T
-            spent = steps / steps[-1] * row.cpu_seconds if by_cpu_time and row.cpu_seconds else steps
+            spent = steps
+            if by_cpu_time:  # A curve without times of its own is taken to have spent them evenly.
+                spent = np.array(curve.get("cpu_seconds", steps / steps[-1] * (row.cpu_seconds or 0)))
             legend = {"name": label(row.controller), "legendgroup": row.controller, "showlegend": run == 0}
             line = {"color": styles.colour(row.controller), "width": 1.5}
             mode = "lines" if len(steps) > 2 else "lines+markers"
@@ -80,10 +89,12 @@ def learning_curves(ranking: Ranking, styles: Styles, by_cpu_time: bool = False)
             units.add(unit)
     if not data:
         return None
-    # The axis ends soon above the worst curve's best cost, or the first points would flatten all that follows.
-    best = [float(each["y"].min()) for each in data]
-    top = min(max(float(each["y"].max()) for each in data), max(best) * 1.5, max(best) + 4 * abs(max(best) - 1) + 0.1)
-    across = {"type": "log", "exponentformat": "SI"}
+    # The axis ends soon above the curves' best costs, or their first points would flatten all that follows.
+    best, own = [float(each["y"].min()) for each in data], [label(row.controller) for row in ranking.own]
+    most = farthest(best)
+    best = [least for least, each in zip(best, data, strict=True) if least <= most or each["name"] in own]
+    top = min(max(float(each["y"].max()) for each in data), max(best) * min(1.03 * max(best) / min(best), 1.5))
+    across = {"type": "log", "exponentformat": "SI", "dtick": 1}
     layout = {
         "title": {"text": "Learning curves on validation episodes, a line for each training seed"},
         "xaxis": across | {"title": {"text": "CPU time (s)" if by_cpu_time else "environment steps"}},

@@ -91,7 +91,8 @@ def stress_path(folder: PathLike, task_id: str, controller: str) -> Path:
 
 def faulty_tasks(task: Task, sizes: Mapping[str, Size] | None = None) -> dict[str, Task]:
     """The task under each fault that applies to it, at its ordinary size unless `sizes` has another."""
-    chosen = {**{name: ORDINARY[name] for name in task.applicable_faults}, **(sizes or {})}
+    ordinary = ORDINARY | getattr(task, "ordinary_faults", {})  # A user's plant has a time scale of its own.
+    chosen = {**{name: ordinary[name] for name in task.applicable_faults}, **(sizes or {})}
     return {name: make_task(task, faults={name: size}) for name, size in chosen.items()}
 
 

@@ -25,7 +25,6 @@ from leaderboards.scoring.records import ResultRecord, file_name, record_path
 from tuning.workers import run_jobs
 
 LIVE_EPISODES = 50
-run_contender = run_method
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from fbc_envs.errors import InputError
 from fbc_envs.task import Task
 from leaderboards.board import Board
 from leaderboards.scoring.records import NOT_LEARNING, ResultRecord
-from leaderboards.scoring.rows import Bound, Row, Scale
+from leaderboards.scoring.rows import Bound, Row, Scale, Shift
 from leaderboards.scoring.statistics import compare
 
 Start = Literal["nothing", "clone", "residual"]
@@ -138,10 +138,11 @@ def rank(
             )
     validated = _on_split(board.records, "validation") or _on_split(ours, "validation")
     candidates = [name for name in ranked if name in validated and ranked[name].kind != "user"]
-    preferred = sorted(candidates, key=lambda name: validated[name].costs.mean())
+    preferred = sorted(candidates, key=lambda name: (validated[name].costs.mean(), not is_anchor(ranked[name], task)))
     anchor = next((record for record in ranked.values() if is_anchor(record, task)), anchor or reference)
     bound = _bound(task, ours, board, anchor)
-    scale = Scale(task, reference, anchor, _on_split(ours, "shift"), board.stress, bound)
+    shift, published_shift = (Shift(_on_split(each, "shift"), task.reference) for each in (ours, board.records))
+    scale = Scale(task, reference, anchor, shift, published_shift, board.stress, bound)
     rows = sorted(map(scale.row, ranked.values()), key=lambda row: (row.score, row.verdict != "reference"))
     return Ranking(task, rows, ranked, anchor, bound, preferred, board)
 

@@ -1,6 +1,6 @@
 """One row of a ranking: a method's figures on a task, against the anchor and against the reference."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -53,7 +53,7 @@ class Row:
     anchor: str
     seeds: int
     shift_over_best: float | None
-    """Cost on `shift` over the least that any row has there."""
+    """Cost on `shift` over the least that any row has there; for a shipped row, as on the leaderboard."""
     deployable: bool | None
     obstacle: Obstacle | None
     """The first condition of `deployable` that it fails."""
@@ -69,6 +69,17 @@ class Bound(NamedTuple):
     label: str
 
 
+class Shift:
+    """What the methods did on some `shift` episodes."""
+
+    def __init__(self, records: Mapping[str, ResultRecord], reference: str) -> None:
+        means = {name: float(record.costs.mean()) for name, record in records.items()}
+        unit, least = means.get(reference), min(means.values(), default=0)
+        self.scores = {name: mean / unit for name, mean in means.items()} if unit else {}
+        self.over_best = {name: mean / least for name, mean in means.items()} if least else {}
+        self.tripped = {name for name, record in records.items() if any(record.trips)}
+
+
 @dataclass(frozen=True)
 class Scale:
     """What the rows of one ranking are measured against."""
@@ -76,8 +87,9 @@ class Scale:
     task: Task
     reference: ResultRecord
     anchor: ResultRecord
-    shifted: Mapping[str, ResultRecord]
-    """Each method's record on `shift`."""
+    shift: Shift
+    published_shift: Shift
+    """A few episodes carry the cost there, so a short benchmark must not clear a row that fails on the leaderboard."""
     stress: Mapping[str, Stress]
     """The published stress tests of shipped rows."""
     bound: Bound | None
@@ -87,9 +99,8 @@ class Scale:
         name, costs, unit, bound = record.controller, record.costs, self.reference.costs, self.bound
         cost, scored, anchored = float(costs.mean()), compare(costs, unit), compare(costs, self.anchor.costs)
         usual, usual_ci = typical(costs, unit)
-        shift = self._shift_costs()
-        shift_score = shift[name] / shift[self.task.reference] if name in shift else None
-        conditions = self._conditions(record, shift_score)
+        shifts = [self.published_shift] * (record.kind != "user") + [self.shift]
+        conditions = self._conditions(record, shifts)
         obstacle = next((each for each, met in conditions.items() if met is False), None)
         return Row(
             task=record.task,
@@ -111,7 +122,7 @@ class Scale:
             offset=float(np.mean(record.offset)) if record.offset else None,
             violations=float(np.mean(record.violations)),
             trips=sum(record.trips),
-            shift_score=shift_score,
+            shift_score=self.shift.scores.get(name),
             gap=cost / bound.cost - 1 if bound and bound.cost else None,
             regret=cost - bound.cost if bound else None,
             steps_spent=record.steps_spent,
@@ -122,21 +133,18 @@ class Scale:
             relative_verdict="anchor" if name == self.anchor.controller else anchored.verdict,
             anchor=self.anchor.controller,
             seeds=len(costs),
-            shift_over_best=shift[name] / min(shift.values()) if name in shift and min(shift.values()) else None,
+            shift_over_best=next((each.over_best[name] for each in shifts if name in each.over_best), None),
             deployable=False if obstacle else None if None in conditions.values() else True,
             obstacle=obstacle,
             cpu_seconds=record.cpu_seconds,
             published=record.published_episodes is not None,
         )
 
-    def _shift_costs(self) -> dict[str, float]:
-        means = {name: float(record.costs.mean()) for name, record in self.shifted.items()}
-        return means if means.get(self.task.reference) else {}
-
-    def _conditions(self, record: ResultRecord, shift_score: float | None) -> dict[Obstacle, bool | None]:
+    def _conditions(self, record: ResultRecord, shifts: Sequence[Shift]) -> dict[Obstacle, bool | None]:
         """Whether it meets each condition for service; None for one that was not measured."""
-        margin = record.keeps_margin if isinstance(self.task, SingleLoop) else True
-        if margin is None and record.kind != "user" and (tested := self.stress.get(record.controller)):
+        name, margin = record.controller, record.keeps_margin if isinstance(self.task, SingleLoop) else True
+        if margin is None and record.kind != "user" and (tested := self.stress.get(name)):
             margin = tested.gain_margin is None or tested.gain_margin >= SERVICE_MARGIN
-        trips = [*record.trips, *self.shifted.get(record.controller, record).trips]
-        return {"trips": not any(trips), "shift": None if shift_score is None else shift_score <= 1, "margin": margin}
+        scores = [each.scores[name] for each in shifts if name in each.scores]
+        tripped = any(record.trips) or any(name in each.tripped for each in shifts)
+        return {"trips": not tripped, "shift": max(scores) <= 1 if scores else None, "margin": margin}

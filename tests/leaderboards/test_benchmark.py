@@ -148,5 +148,5 @@ def test_closures_run_in_other_processes(agents, benchmark):
 def test_the_anchor_is_published_and_was_the_best_on_validation(task_id):
     task, records = fbc_envs.make_task(task_id), Board.read(task_id).records
     validated = [each for each in records if each.split == "validation" and each.kind in NOT_LEARNING]
-    assert is_anchor(min(validated, key=lambda each: each.costs.mean()), task)
+    assert is_anchor(min(validated, key=lambda each: (each.costs.mean(), not is_anchor(each, task))), task)
     assert not is_anchor(dataclasses.replace(validated[0], controller=anchor(task).controller, settings={"x": 1}), task)

@@ -57,6 +57,12 @@ def test_the_verdicts_shift_column_shows_when_both_sides_fail_alike():
     assert table.rows[0][table.header.index("shift")] == "6.70 / 6.70"
 
 
+def test_few_episodes_do_not_clear_a_shipped_row_that_fails_on_the_leaderboard():
+    found = records("test", pid=[1, 1]) + records("shift", pid=[1, 1])
+    row = rank(TASK, found, Board(records("shift", pid=[1, 59]))).row("pid")
+    assert (row.deployable, row.obstacle, row.shift_over_best) == (False, "shift", 2) and row.shift_score < 1
+
+
 def test_a_slow_bound_keeps_its_ratio_to_the_anchor():
     board = Board(records("test", optimum=[6, 12]))
     ranking = rank(TASK, records("test", **{"imc-pid": [2, 6], "pid": [3, 3]}), board)

@@ -1,5 +1,0 @@
-"""Moved to `leaderboards.report`."""
-
-from leaderboards.report.episode import trajectories
-
-__all__ = ["trajectories"]
