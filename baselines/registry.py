@@ -14,7 +14,7 @@ from fbc_envs.task import Task
 from fbc_envs.user_code import is_code, load_object
 
 SHIPPED = Path(__file__).parent / "shipped"
-LEARNERS = ("ppo", "residual-ppo", "sac", "recurrent-pg")
+LEARNERS = ("ppo", "residual-ppo", "sac", "recurrent-pg", "recurrent-pg-robust")
 """The rows whose actors may ship."""
 
 _TABLES = {**loop.CONTROLLERS, **cfb.CONTROLLERS, **incinerator.CONTROLLERS, **generic.CONTROLLERS}

@@ -91,8 +91,9 @@ def _joined(seeds: Sequence[Method]) -> Method:
 def _python(name: str, policy: Any, task: Task) -> Method:
     if isinstance(policy, Actor):
         seeds, curves = [] if policy.seed is None else [policy.seed], [policy.curve] if policy.curve else []
-        settings = {**policy.hyper, "wiring": policy.wrapper.wiring.stored()}
-        return Method(name, "user", lambda: [policy], settings, policy.steps_spent, seeds, curves)
+        return Method(
+            name, "user", lambda: [policy], policy.settings, policy.steps_spent, seeds, curves, policy.cpu_seconds
+        )
     if is_system(policy):
         return _python(name, from_linear(policy, task), task)
     if is_factory(policy):  # It is made for this task, and so is not told of a variant's faults.

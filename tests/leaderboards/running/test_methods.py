@@ -5,7 +5,7 @@ import pytest
 
 import baselines
 import fbc_envs
-from baselines.learned.actor import Actor
+from baselines.learned.perceptron import PerceptronActor
 from baselines.registry import actor_path
 from baselines.settings_file import SettingsFile
 from fbc_envs.policies.evaluation import fingerprint
@@ -123,7 +123,7 @@ def test_sys_exit_is_a_failure(fbc, command, moment):
 @pytest.mark.parametrize("training", [{"note": "mine"}, {"steps": "many", "hyper": [1], "seed": None, "curve": 3}])
 def test_an_actor_may_say_anything_of_its_training(fbc, training):
     shipped = baselines.make("ppo", "BoilerServo")
-    Actor(shipped.task, shipped.network, shipped.wrapper.wiring, training).save("mine.npz")
+    PerceptronActor(shipped.task, shipped.network, shipped.wrapper.wiring, training).save("mine.npz")
     made = method("mine.npz", TASK)
     assert (made.steps_spent, made.training_seeds, made.curves) == (None, [], [])
     assert cost_of(made.policies()[0]) == cost_of(shipped)
