@@ -17,7 +17,6 @@ from docstrings import reference
 
 import baselines
 import fbc_envs
-from fbc_envs.registry import short_name
 from fbc_envs.runtime.faults import FAULTS
 from fbc_envs.tasks import TASKS
 from leaderboards.board import Board
@@ -28,7 +27,6 @@ from leaderboards.samplers.records import problems_table, ranking_tables
 from leaderboards.scoring.ranking import Ranking, rank
 from leaderboards.scoring.records import NOT_LEARNING
 from leaderboards.scoring.table import figure, markdown
-from tuning.learning.recipes import Recipe, learners
 from tuning.studies.protocol import settings_table
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -115,31 +113,12 @@ def worst_faults() -> str:
     return table(["task", "best that does not learn", "hurt most", "least cost under its worst fault"], rows)
 
 
-def recipes() -> str:
-    plain, rows = vars(Recipe()), []
-    for ranking in rankings():
-        for algo in filter(ranking.records.get, learners(ranking.task.id)):
-            chosen = {name: ranking.records[algo].settings.get(name, usual) for name, usual in plain.items()}
-            changed = [
-                f"{name} {value:g}" for name, value in chosen.items() if value != plain[name] and name != "steps"
-            ]
-            costs = [[cost for _, cost in curve["points"]] for curve in ranking.records[algo].curves]
-            late = sum(1 - min(each) / min(each[: len(each) * 3 // 4]) for each in costs) / len(costs)
-            budget = f"{chosen['steps'] / 1e6:g} M"
-            rows.append([short_name(ranking.task.id), f"`{algo}`", budget, f"{late:.1%}", ", ".join(changed)])
-    defaults = ", ".join(f"`{name}` {value:g}" for name, value in plain.items() if name != "steps")
-    return (
-        f"Defaults: {defaults}.\n\n{table(['task', 'learner', 'steps', 'late gain', 'other than the defaults'], rows)}"
-    )
-
-
 PARTS = {
     "tasks": task_pages,
     "headline": headline,
     "tallies": tallies,
     "samplers": ranking_tables,
     "problems": lambda: markdown(problems_table()),
-    "recipes": recipes,
     "fault-sizes": fault_sizes,
     "worst-faults": worst_faults,
     "reference": reference,
