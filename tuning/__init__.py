@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tuning.learning.learner_study import LearnerObjective, tune_learner
-    from tuning.learning.training import train
+    from tuning.learning.training import train, train_seeds
     from tuning.studies.objective import Objective
     from tuning.studies.study import Tuned, tune
     from tuning.suite.compare import compare_samplers
@@ -23,6 +23,7 @@ __all__ = [
     "problem",
     "problems",
     "train",
+    "train_seeds",
     "tune",
     "tune_learner",
 ]
@@ -38,6 +39,7 @@ _MODULES = {
     "problem": "suite.problem",
     "problems": "suite.definition",
     "train": "learning.training",
+    "train_seeds": "learning.training",
     "tune": "studies.study",
     "tune_learner": "learning.learner_study",
 }

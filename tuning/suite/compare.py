@@ -4,7 +4,9 @@ import contextlib
 import hashlib
 import inspect
 import json
+import os
 import pickle
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
@@ -16,8 +18,8 @@ from optuna.pruners import BasePruner
 
 from fbc_envs.errors import InputError, InputWarning, whole_number
 from fbc_envs.files import PathLike
-from fbc_envs.user_code import absolute, is_code
-from tuning.studies.samplers import SamplerChoice, is_built_in, made_sampler, sampler_name
+from fbc_envs.user_code import absolute, is_code, is_installed
+from tuning.studies.samplers import SamplerChoice, made_sampler, sampler_name
 from tuning.studies.study import file_stem
 from tuning.suite import definition
 from tuning.suite.comparison import Comparison, Run
@@ -76,9 +78,8 @@ def compare_samplers(
         return Comparison(runs, trials, played, bool(noisy), bool(constrained))
 
     earlier = _comparable(against, comparison([]), methods, list(forms)) if against else []
-    first = next(iter(forms.values()))
     for choice, _ in methods.values():
-        seeded_sampler(choice, 0, first)  # A mistake must not wait for its turn.
+        seeded_sampler(choice, 0, next(iter(forms.values())))  # A mistake must not wait for its turn.
     files = _files(out, methods, forms, [trials, seeds, noisy, constrained]) if out is not None else {}
     done = {key: list(Comparison.load(file).runs) for key, file in files.items() if file.exists()}
     work = []
@@ -171,17 +172,27 @@ def _files(
 def _identity(method: Method, form: Form) -> list[str] | None:
     """What tells a sampler and its pruner from a changed one: their code, and their state when new."""
     choice, pruner = method
-    if isinstance(choice, str):
-        identity = [choice if is_built_in(choice) else _digest(Path(choice.rpartition(":")[0]).read_bytes())]
-        identity, parts = [*identity, sampler_name(choice)], [pruner]
-    else:
-        identity, parts = [], [made_sampler(choice, 0, form.definition.space), pruner]  # type: ignore[list-item]
+    identity, parts = [sampler_name(choice)], list[object]([pruner] if pruner else [])
+    if not isinstance(choice, str):
+        parts.append(made_sampler(choice, 0, form.definition.space))
+    elif is_code(choice):
+        identity.append(_code(Path(choice.rpartition(":")[0])))
     try:
-        for part in filter(None, parts):
-            identity += [_digest(Path(inspect.getfile(type(part))).read_bytes()), _digest(pickle.dumps(part))]
+        for part in parts:
+            identity += [_code(Path(inspect.getfile(type(part)))), _digest(pickle.dumps(part))]
     except (OSError, TypeError, AttributeError, pickle.PicklingError):
         return None
     return identity
+
+
+def _code(file: Path) -> str:
+    """A digest of a file, and of the user's modules that were imported from its folder."""
+    files = {file}
+    for name, module in list(sys.modules.items()):
+        top, place = file.parent / name.partition(".")[0], getattr(module, "__dict__", {}).get("__file__") or ""
+        if (place == f"{top}.py" or place.startswith(f"{top}{os.sep}")) and not is_installed(name):
+            files.add(Path(place))
+    return _digest(b"".join(each.read_bytes() for each in sorted(files)))
 
 
 def _digest(content: bytes) -> str:

@@ -109,7 +109,8 @@ def test_a_seeded_object_gives_different_runs_or_a_warning():
 
 def test_it_resumes_after_a_stop_and_runs_a_changed_sampler_again(tmp_path):
     file, told = tmp_path / "mine.py", []
-    file.write_text(MINE)
+    file.write_text("from centre_spread import MOST" + MINE.replace("1.1", "MOST"))
+    (tmp_path / "centre_spread.py").write_text("MOST = 1.1")
 
     def run(on_progress=lambda done, total: told.append(done), out=tmp_path):
         return compare_samplers(
@@ -124,8 +125,10 @@ def test_it_resumes_after_a_stop_and_runs_a_changed_sampler_again(tmp_path):
         run(stop)
     resumed = run()
     assert told == [2, 4] and resumed == run(out=None)
+    (tmp_path / "centre_spread.py").write_text("MOST = 2")
+    assert (changed := run()) != resumed
     file.write_text(MINE.replace("1, 1.1", "1.5, 2"))
-    assert run() != resumed
+    assert run() != changed
 
 
 def test_a_cluster_gives_the_runs_of_one_process(cluster):
