@@ -11,7 +11,9 @@ _NO_PART_OF_KEY = {"", "result", "table", "_start", "_stop", "_time", "_value", 
 _GROUPED = ["name", "tags", "time", "value"]  # what InfluxQL gives for GROUP BY
 _TEXT = r"(?:\\.|[^\\ ,=])+"
 _FIELD = re.compile(rf'({_TEXT})=("(?:\\.|[^\\"])*"|[^\s,"]+)')
-_POINT = re.compile(rf"({_TEXT})((?:,{_TEXT}={_TEXT})*) ((?:{_FIELD.pattern},)*{_FIELD.pattern}) (?P<time>\d{{9,19}})")
+_POINT = re.compile(
+    rf"({_TEXT})((?:,{_TEXT}={_TEXT})*) +((?:{_FIELD.pattern},)*{_FIELD.pattern}) +(?P<time>\d{{9,19}})"
+)
 _LONGEST_POINT = 10_000  # characters
 _STATES = {"t": "true", "f": "false"}
 
@@ -42,7 +44,7 @@ def influx_rows(rows: Iterator[tuple[int, list[str]]]) -> Iterator[tuple[int, li
                 yield line, cells if first is names else [time, "tag", value]
             places = [names.index(name) if name and name in names else None for name in first]
         elif len(cells) < len(names) or any(cells[len(names) :]):
-            yield line, [" ".join(cells)]  # which is counted as no row of the table
+            yield line, _damaged(len(first), " ".join(cells))
         elif first:
             row = ["" if place is None else cells[place] for place in places]
             if first == [time, "", value]:
@@ -51,8 +53,13 @@ def influx_rows(rows: Iterator[tuple[int, list[str]]]) -> Iterator[tuple[int, li
             yield line, row
 
 
+def _damaged(width: int, text: str) -> list[str]:
+    """A row with a cell too many, so that it is dropped and counted."""
+    return [*[""] * width, text]
+
+
 def _key(parts: Iterable[str]) -> str:
-    return KEY_SEPARATOR.join(filter(None, parts))
+    return KEY_SEPARATOR.join(filter(None, map(tidy, parts)))
 
 
 def _tag_values(tags: str) -> list[str]:
@@ -64,7 +71,7 @@ def _unescaped(text: str) -> str:
 
 
 def _point(line: str) -> re.Match[str] | None:
-    return _POINT.fullmatch(line.strip()) if len(line) < _LONGEST_POINT else None
+    return _POINT.fullmatch(tidy(line)) if len(line) < _LONGEST_POINT else None
 
 
 def is_line_protocol(sample: list[str]) -> bool:
@@ -83,4 +90,4 @@ def point_rows(lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
                 plain = _STATES.get(value.lower()) or re.sub(r"(?<=\d)[iu]$", "", value).strip('"')
                 yield number, [point["time"], _key([_unescaped(field), *series]), plain]
         elif "=" in line and not line.startswith("#"):
-            yield number, [line]
+            yield number, _damaged(3, line)

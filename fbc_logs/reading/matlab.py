@@ -86,6 +86,8 @@ def _load(path: Path) -> tuple[dict[str, Any], bool]:
 
 def _vectors(name: str, value: Any) -> Iterator[tuple[str, NDArray[Any]]]:
     """Every vector within a value. A matrix gives `name 1`, `name 2`..., and a struct `name.field`."""
+    if isinstance(value, np.ndarray) and value.ndim not in (1, 2):
+        return
     if isinstance(value, dict):
         label = value.get("label")
         if "values" in value and isinstance(label, str):  # a signal of Simulink's "structure with time"
@@ -101,7 +103,7 @@ def _vectors(name: str, value: Any) -> Iterator[tuple[str, NDArray[Any]]]:
     elif isinstance(value, list):
         for place, each in enumerate(value, 1):
             yield from _vectors(f"{name} {place}", each)
-    elif isinstance(value, np.ndarray) and value.dtype.kind in "biufUO" and value.ndim in (1, 2):
+    elif isinstance(value, np.ndarray) and value.dtype.kind in "biufUO":
         if value.dtype.kind == "O" and not all(map(np.isscalar, value.flat)):
             yield from _vectors(name, list(value.flat))
         elif value.ndim == 1 and len(value) >= MIN_ROWS:

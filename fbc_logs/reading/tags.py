@@ -52,7 +52,7 @@ def by_tag(
 
 def _names(keys: list[str], asked: Collection[str]) -> list[str]:
     """A key of several parts is named by an asked part that no other key has, or else by all that set it apart."""
-    series = [[tidy(part) for part in key.split(KEY_SEPARATOR)] for key in keys]
+    series = [key.split(KEY_SEPARATOR) for key in keys]
     whole = [set(parts) for parts in series if any(parts)]
     shared = set.intersection(*whole) if len(whole) > 1 else set()
     holders = {name: sum(name in map(str.casefold, parts) for parts in whole) for name in asked}
