@@ -11,6 +11,7 @@ from typing import Any
 from fbc_envs.errors import InputError
 
 PathLike = str | os.PathLike[str]
+"""A path, as text or as a `Path`."""
 MAX_JSON_BYTES = 64 << 20
 
 

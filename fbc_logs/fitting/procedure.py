@@ -210,7 +210,7 @@ def _notes(record: Record, shown: Trial) -> Iterator[str]:
 def _cautions(model: Model, record: Record) -> Iterator[str]:
     dynamics = model.dynamics
     if dynamics.shape in STAND_INS:
-        yield STAND_INS[dynamics.shape]
+        yield f"{STAND_INS[dynamics.shape]} Only --plant uses the stand-in; the file as a task has the fitted shape."
     if dynamics.slow_share and dynamics.slow_lag > record.span / 2:
         yield "The log is too short for the slow mode to settle, so the gain and slow_lag are extrapolated."
     elif dynamics.shape == "lag" and sum(dynamics.lags) + dynamics.dead_time > record.span / 2:

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import fbc_logs
-from fbc_envs.tasks.boiler.plant_file import read_site
+from fbc_cli.pages.fit import next_commands
+from fbc_envs.tasks.boiler.plant_file import STAND_INS, read_site
 
 LOGS = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "fit_logs.py"))
 
@@ -53,7 +54,7 @@ def test_a_set_point_that_moves_without_a_kick_counts_once_it_is_named():
     assert found.model.gain == pytest.approx(2, rel=0.03)
 
 
-@pytest.mark.parametrize("kind", ["clean", "integrating", "oscillating", "inverse response"])
+@pytest.mark.parametrize("kind", ["clean", "integrating", "oscillating", "inverse response", "two modes"])
 def test_the_transfer_function_is_the_plants(kind):
     found, plant = fitted(kind)
     num, den, dead_time = found.transfer_function.values()
@@ -70,9 +71,9 @@ def test_an_integrator_has_its_slope_and_its_stand_in_the_same():
     assert found.model.gain / found.model.t1 == pytest.approx(found.figures["slope"])
 
 
-@pytest.mark.parametrize("kind", ["integrating", "oscillating"])
+@pytest.mark.parametrize("kind", ["integrating", "oscillating", "two modes"])
 def test_a_stand_in_is_called_one_by_the_fit_and_by_its_plant_file(tmp_path, kind):
     found, _ = fitted(kind)
     warning = read_site(found.write_plant_file(tmp_path / "plant.json"))[1].warning
-    assert warning in found.warnings
-    assert all(word in warning for word in (kind, "stand-in"))
+    assert all(STAND_INS[found.shape] in each for each in (warning, " ".join(found.warnings)))
+    assert next_commands(found, Path("my plant.json")) == ["fbc bench 'my plant.json'", "fbc tune 'my plant.json' pid"]
