@@ -171,8 +171,7 @@ def _plainest(maxima: list[Trial]) -> Identified:
     if t3 := best.values[T3]:
         plain = refine(best.changed({T3: 0.0, DEAD_TIME: best.values[DEAD_TIME] + max(t3, 0.0)}))
         met += [best, plain]
-        # An inverse response that is over within a sample cannot be told from dead time.
-        best = best if t3 > record.period and gains(best, plain) else plain
+        best = best if t3 > 0 and gains(best, plain) else plain
     # A lead is no part of the reported model, but the settings must bear one that the record shows.
     lead = refine(best.changed({T3: -best.paths[0].lags[1], INERTIA: 2 * best.values[INERTIA]}), steps=15)
     met.append(best)
