@@ -34,9 +34,11 @@ def _width() -> int:
     return shutil.get_terminal_size().columns
 
 
-def print_text(text: str) -> None:
-    """A paragraph, broken into lines that fit the terminal and are short enough to read."""
-    print(textwrap.fill(text, min(_width(), 100), break_on_hyphens=False, break_long_words=False), flush=True)
+def print_text(text: str, lead: str = "") -> None:
+    """A paragraph, in lines that fit the terminal and are short enough to read. It hangs from `lead`."""
+    wrapper = textwrap.TextWrapper(min(_width(), 100), break_on_hyphens=False, break_long_words=False)
+    wrapper.initial_indent, wrapper.subsequent_indent = lead, " " * len(lead)
+    print(wrapper.fill(text), flush=True)
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from fbc_cli.options import Json, Tasks
-from fbc_cli.output import print_json, print_table, results_only
+from fbc_cli.output import print_json, print_table, print_text, results_only
 
 
 def command(names: Tasks = None, json: Json = False) -> None:
@@ -54,9 +54,13 @@ def command(names: Tasks = None, json: Json = False) -> None:
         return
     print_table(["plant", "what", "source"], [[each["name"], each["title"], each["source"]] for each in plants], 3)
     for task in tasks:
-        print(f"\n{task['id']}: {task['summary']}")
-        print(f"  plant         {task['plant']}; {task['steps']} steps of {task['period']:g} s; cost {task['cost']}")
-        for key in ("actions", "observations"):
-            print(f"  {key:<13} {', '.join(each['name'] for each in task[key])}")
-        print(f"  scenarios     {', '.join(task['scenarios']) or 'none'}")
-        print(f"  controllers   {', '.join(task['controllers'])} (reference: {task['reference']})")
+        facts = {
+            "plant": f"{task['plant']}; {task['steps']} steps of {task['period']:g} s; cost {task['cost']}",
+            **{key: ", ".join(each["name"] for each in task[key]) for key in ("actions", "observations")},
+            "scenarios": ", ".join(task["scenarios"]) or "none",
+            "controllers": f"{', '.join(task['controllers'])} (reference: {task['reference']})",
+        }
+        print()
+        print_text(f"{task['id']}: {task['summary']}")
+        for name, fact in facts.items():
+            print_text(fact, lead=f"  {name:<14}")
