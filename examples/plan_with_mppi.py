@@ -5,9 +5,10 @@ import numpy as np
 import baselines
 import fbc_envs
 
-TASK, EPISODES = "BoilerServo", 10
-CANDIDATES, MOVES, REPEAT = 64, 12, 5  # A plan has 12 moves, and each is held for 5 steps.
-SPREAD, TEMPERATURE = np.geomspace(0.003, 0.7, CANDIDATES)[:, None], 0.1  # Some candidates are bold, and some fine.
+TASK, EPISODES = "BoilerServo", 5
+CANDIDATES, MOVES, REPEAT = 64, 10, 5  # A plan has 10 moves, and each is held for 5 steps.
+FUTURES = 8  # With only one, the plan would prepare for a set-point step that is unlikely to come.
+SPREAD, TEMPERATURE = np.geomspace(0.03, 2, CANDIDATES)[:, None], 0.003  # Some candidates are bold, and some fine.
 
 
 def mppi(envs, look_ahead):
@@ -18,7 +19,8 @@ def mppi(envs, look_ahead):
         noise = rng.normal(size=(MOVES, envs.num_envs, CANDIDATES, plan.shape[-1]))
         candidates = np.clip(plan + SPREAD * noise, -1, 1).astype(np.float32)
         actions = candidates.reshape(MOVES, -1, plan.shape[-1]).repeat(REPEAT, axis=0)
-        costs = -look_ahead(envs, decision).fast_step(actions)[1].reshape(-1, CANDIDATES)
+        futures = (look_ahead(envs, decision * FUTURES + future) for future in range(FUTURES))
+        costs = -sum(each.fast_step(actions)[1] for each in futures).reshape(-1, CANDIDATES)
         weights = np.exp((1 - costs / costs.min(axis=1, keepdims=True)) / TEMPERATURE)[..., None]
         plan = (candidates * weights).sum(axis=2, keepdims=True) / weights.sum(axis=1, keepdims=True)
         rewards += envs.fast_step(plan[:1, :, 0].repeat(REPEAT, axis=0))[1]

@@ -5,7 +5,7 @@ import pytest
 pytest.importorskip("stable_baselines3")
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import EvalCallback
-from stable_baselines3.common.logger import configure, read_csv
+from stable_baselines3.common.logger import configure
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
 
@@ -93,5 +93,6 @@ def test_the_score_callback_logs_the_cost_on_the_episodes_of_the_shipped_curves(
     model.learn(96, callback)
     assert [steps for steps, _ in callback.curve] == [0, 64, 96]
     assert callback.curve[-1][1] == fbc_envs.evaluate(model, "BoilerServo", "validation", 50, 1).cost.mean()
-    logged = read_csv(str(tmp_path / "progress.csv"))["validation/cost"].dropna()
+    logged = np.genfromtxt(tmp_path / "progress.csv", delimiter=",", names=True)["validationcost"]
+    logged = logged[~np.isnan(logged)]
     np.testing.assert_allclose(logged, [cost for _, cost in callback.curve])
