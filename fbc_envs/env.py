@@ -86,7 +86,7 @@ class Env(Episodes, gymnasium.Env[Observations, NDArray[np.float32]]):
 
     def branch(self, n: int, seed: int | None = None, *, shared: bool = False) -> VectorEnv:
         """A vector environment of `n` copies of the present, each with a future of its own. See `VectorEnv.branch`."""
-        return VectorEnv.branching(self, n, seed, shared)
+        return VectorEnv._branching(self, n, seed, shared)
 
     def render(self) -> Any:
         """The episode so far as an RGB picture, with `render_mode="rgb_array"`."""

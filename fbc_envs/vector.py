@@ -169,10 +169,10 @@ class VectorEnv(Episodes, gymnasium.vector.VectorEnv[Any, Any, Any]):
         the copies of one member meet one and the same new future. A branch does know the true state, parameters and
         faults. It needs no `reset`, and its `autoreset_mode` is `"hold"`. This environment is left as it is.
         """
-        return VectorEnv.branching(self, n, seed, shared)
+        return VectorEnv._branching(self, n, seed, shared)
 
     @classmethod
-    def branching(cls, parent: Episodes, n: int, seed: int | None, shared: bool) -> Self:
+    def _branching(cls, parent: Episodes, n: int, seed: int | None, shared: bool) -> Self:
         """What `branch` of the environment `parent` gives."""
         seed = secrets.randbits(63) if seed is None else whole_number("a seed", seed, 0)
         batch, branch = parent._batch.branch(n, seed, shared), cls.__new__(cls)

@@ -28,7 +28,7 @@ def branched(
     for place, redraw in enumerate(task.redraws):
         _until_accepted(redraw)(setups, futures, REDRAW_CHANNEL + place)
     branches = np.repeat(futures, copies) if shared else futures
-    branches["seed"], branches["count"] = stream + np.arange(len(branches), dtype=np.uint64), 0
+    branches["seed"] = stream + np.arange(len(branches), dtype=np.uint64)  # for the episodes after a reset
     return branches
 
 
