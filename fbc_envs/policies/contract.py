@@ -112,6 +112,8 @@ def batching(policy: Any) -> list[bool]:
 
 def as_predict(policy: Any, batched: bool, action_shape: tuple[int, ...]) -> Predict:
     """The policy as a function of a batch. Unless it is `batched`, that is a batch of one."""
+    if is_stateless(policy) and getattr(policy, "own_signals", False):  # A controller or an actor needs no adapting.
+        return policy.predict
     predict = _by_name(policy.predict) if hasattr(policy, "predict") else None
     function = _on_tensors(policy) if is_module(policy) else policy
 

@@ -109,9 +109,13 @@ class Rollout:
 def side_by_side(rollouts: Sequence[Rollout]) -> Exchange:
     """The episodes of rollouts of one size, as one batch."""
     size, seen = rollouts[0].size, [each.reset()[0] for each in rollouts]
-    while any(each.ended < size for each in rollouts):
+    shares, running = [(each, slice(i * size, (i + 1) * size)) for i, each in enumerate(rollouts)], True
+    while running:
         actions = yield np.concatenate(seen) if len(seen) > 1 else seen[0]
-        seen = [each.step(actions[i * size : (i + 1) * size])[0] for i, each in enumerate(rollouts)]
+        seen, running = [], False
+        for rollout, share in shares:
+            seen.append(rollout.step(actions[share] if len(shares) > 1 else actions)[0])
+            running |= rollout.ended < size
     yield None
 
 
