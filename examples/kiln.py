@@ -67,5 +67,9 @@ class Proportional(baselines.Controller):
     def search_space(cls, task):
         return {"gain": baselines.Range(1, 100, log=True)}
 
-    def act(self, seen, memory):
-        return -self.settings["gain"] * seen[:, [self.task.observations.index("rise")]]
+    def act(self, observations, memory):
+        return -self.settings["gain"] * observations[:, [self.task.observations.index("rise")]]
+
+
+if __name__ == "__main__":
+    print(Proportional(KilnHold()))

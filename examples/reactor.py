@@ -24,3 +24,6 @@ task = fbc_envs.from_model(
     units={"concentration": "mol/l", "temperature": "K", "coolant": "K"},
     name="Reactor",
 )
+
+if __name__ == "__main__":
+    print("The poles, per minute:", np.linalg.eigvals(task.model().A))

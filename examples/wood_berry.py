@@ -8,3 +8,5 @@ outputs = {"top": (-1, 1), "bottom": (-1, 1)}
 task = fbc_envs.from_model(
     column, period=0.5, inputs=inputs, outputs=outputs, dead_time=[[1, 3], [7, 3]], name="WoodBerry"
 )
+if __name__ == "__main__":
+    print(task.summary)
