@@ -37,8 +37,8 @@ def check_period(system: System, dead_time: float, period: float, *, integrated:
         raise InputError(
             f"{opening}, whose unstable mode doubles in {np.log(2) / growth:.3g} s: try {0.1 / growth:.1g}"
         )
-    if not system.b.any() and not dead_time:
-        raise InputError("the model has no dynamics: its inputs move no state, and it has no dead time")
+    if not (system.b.any() or (system.d.any() and dead_time)):
+        raise InputError("at its first set points, small changes of the inputs move none of the model's states")
     if slowest * (period / 5 - dead_time) > 1:
         raise InputError(f"{opening}, whose slowest time constant is {1 / slowest:.3g} s: try {0.1 / slowest:.1g}")
     if integrated and fastest * period > MOST_STIFFNESS:
@@ -81,7 +81,8 @@ def scales(system: System, dead_time: float, period: float, limits: Array, setpo
     found = poles(system, period)
     rates = np.maximum(abs(found), INTEGRATING / period)
     lag = float(((1 + abs(found.imag) / rates) / rates).max())  # An oscillation takes longer than 1 / its frequency.
-    if is_unstable(system, period):
+    unstable = is_unstable(system, period)
+    if unstable:
         lag = min(lag, 2 / found.real.max())
     else:  # Several lags in a row take longer than the slowest.
         lag = max(lag, times[(peaks @ effort >= 0.3 * peaks[-1] @ effort).all(axis=1).argmax()])
@@ -89,7 +90,8 @@ def scales(system: System, dead_time: float, period: float, limits: Array, setpo
     def peak_by(seconds: float) -> Array:
         return peaks[min(np.searchsorted(times, seconds), _DOUBLINGS - 1)]
 
-    outputs = np.where(outputs > 0, outputs, 0.1 * peak_by(min(lag, 32 * period)) @ effort)
+    soon = min(lag / 4 if unstable else lag, 32 * period)
+    outputs = np.where(outputs > 0, outputs, 0.1 * peak_by(soon) @ effort)
     outputs = np.where(outputs > 0, outputs, 1.0)
     crossed = (peaks @ effort >= 2 * outputs).all(axis=1)
     moving = max(min(lag, 4 * times[crossed.argmax() if crossed.any() else -1]), 5 * period)

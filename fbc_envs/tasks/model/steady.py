@@ -115,7 +115,8 @@ class Reach(NamedTuple):
         opening = f"the inputs cannot reach the set point {listed(self.outputs, outputs)}"
         if found is None:
             few = f"there are more outputs ({len(self.outputs)}) than inputs ({len(self.inputs)})"
-            cause = few if len(self.outputs) > len(self.inputs) else "no steady state with those outputs was found"
+            none = "no steady state with those outputs was found, in which every state is at rest"
+            cause = few if len(self.outputs) > len(self.inputs) else none
             raise InputError(f"{opening}: {cause}")
         for place in np.flatnonzero(outside(found.inputs, self.limits)):
             low, high = self.limits[place]

@@ -92,7 +92,7 @@ class ModelTask(Task):
         bound = _BOUND + float(abs(first - centre)) // scale
         return (
             Signal(name, unit, centre, scale, bound),
-            Signal(f"{name}_setpoint", unit, centre, scale, 1.0),
+            Signal(f"{name}_setpoint", unit, centre, scale, bound),
             Signal(f"{name}_error", unit, 0.0, scale, bound),
             Signal(f"{name}_integral", f"{unit} s", 0.0, scale * given.scales.response_time, _INTEGRAL_BOUND),
             Signal(f"{name}_rise", unit, 0.0, scale / 3, bound),
