@@ -22,22 +22,22 @@ SIZE, ROUNDS, ROUND_SECONDS = 1024, 15, 0.05
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 
 
-def tanks(x: np.ndarray, u: np.ndarray) -> tuple[float, float]:
+def tanks(x: np.ndarray, u: np.ndarray) -> list[float]:
     """Two tanks in a row, each draining by Torricelli's law."""
     between, out = np.sqrt(max(x[0], 0.0)), np.sqrt(max(x[1], 0.0))
-    return (u[0] - between) / 20, (between - out) / 20
+    return [(u[0] - between) / 20, (between - out) / 20]
 
 
-def tanks_as_list(x: np.ndarray, u: np.ndarray) -> list[float]:
+def tanks_as_array(x: np.ndarray, u: np.ndarray) -> np.ndarray:
     """The same, but each call allocates its result."""
     between, out = np.sqrt(max(x[0], 0.0)), np.sqrt(max(x[1], 0.0))
-    return [(u[0] - between) / 20, (between - out) / 20]
+    return np.array([(u[0] - between) / 20, (between - out) / 20])
 
 
 class Opaque:
     """The same model in a form that Numba cannot compile."""
 
-    def __call__(self, x: np.ndarray, u: np.ndarray) -> tuple[float, float]:
+    def __call__(self, x: np.ndarray, u: np.ndarray) -> list[float]:
         return tanks(x, u)
 
 
@@ -46,7 +46,7 @@ def main() -> int:
     with warnings.catch_warnings(action="ignore", category=fbc_envs.InputWarning):
         tasks = {
             "two tanks, compiled": fbc_envs.from_model(tanks, period=1, noise=0.01, **signals),
-            "two tanks, returning a list": fbc_envs.from_model(tanks_as_list, period=1, noise=0.01, **signals),
+            "two tanks, returning an array": fbc_envs.from_model(tanks_as_array, period=1, noise=0.01, **signals),
             "examples/reactor.py": f"{EXAMPLES / 'reactor.py'}:task",
             "examples/wood_berry.py": f"{EXAMPLES / 'wood_berry.py'}:task",
             "two tanks, plain Python": fbc_envs.from_model(Opaque(), period=1, noise=0.01, **signals),

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +14,10 @@ from fbc_envs.task import Task
 from fbc_envs.tasks.incinerator.base import GrateTask
 from fbc_envs.tasks.loop import LoopTask
 from fbc_envs.tasks.model.equations import split_delay
-from fbc_envs.tasks.model.realisation import channels, held, response
+from fbc_envs.tasks.model.realisation import Complex, channels, held, response
 from fbc_envs.tasks.model.systems import System
 from fbc_envs.tasks.model.task import ModelTask
 
-Complex: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 _RADIUS = 1 + 1e-6  # Just outside the unit circle, so that no integrator lies on the contour.
 
 

@@ -45,7 +45,7 @@ class PID(Controller):
 
     @classmethod
     def search_space(cls, task: Task) -> dict[str, Range]:
-        space = {}
+        space: dict[str, Range] = {}
         for pair, (kp, ti, td) in _named(task):
             longest = float(f"{max(3 * pair.td, min(pair.ti / 4, 5 * task.period)):.3g}")
             space |= {kp: Range.around(pair.kp, 5), ti: Range.around(pair.ti, 10), td: Range(0, longest)}

@@ -5,11 +5,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from baselines.generic.loops import Complex, Loops, characteristic, loops_of, model_task, unstable_poles
+from baselines.generic.loops import Loops, characteristic, loops_of, model_task, unstable_poles
 from baselines.loop.pid import pid_response, sampled_gains
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
+from fbc_envs.tasks.model.realisation import Complex
 
 SENSITIVITY, JOINT_SENSITIVITY = 1.7, 2.0
 """The peak sensitivity that a loop may have alone and that all may have together, where the plant allows it."""
@@ -50,7 +52,7 @@ def joint_sensitivity(loops: Loops, pairs: list[Pair]) -> float:
     return loops.peak_sensitivity(controller, (1 - 1 / loops.z) ** len(pairs))
 
 
-def _acceptable(sensitivities: Array, wanted: float) -> Array:
+def _acceptable(sensitivities: Array, wanted: float) -> NDArray[np.bool_]:
     return sensitivities <= max(wanted, _SLACK * sensitivities.min())
 
 
@@ -80,7 +82,7 @@ def _alone(loops: Loops, output: int, source: int, z: Complex, plant: Complex, o
         costs[row] = (sensitivity * (steps + noise * (abs(difference - 1) ** 2 + moves))) @ widths
         peaks[row], unstable[row] = np.sqrt(sensitivity.max(axis=1)), unstable_poles(difference * opened * change)
     peaks[unstable > unstable.min()] = np.inf  # Some poles may be left for the later loops to move.
-    row, column = np.unravel_index(np.where(_acceptable(peaks, SENSITIVITY), costs, np.inf).argmin(), costs.shape)
+    row, column = divmod(int(np.where(_acceptable(peaks, SENSITIVITY), costs, np.inf).argmin()), len(times))
     return Pair(output, source, gains[row] * task.actions.scale[source] / loops.scale[output], *times[column])
 
 

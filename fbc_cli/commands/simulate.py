@@ -11,7 +11,10 @@ from fbc_cli.output import print_json, results_only, warn, write_csv
 
 
 def command(
-    plant: Annotated[str, typer.Argument(metavar="PLANT", help="A plant, such as boiler; `fbc list` shows them.")],
+    plant: Annotated[
+        str,
+        typer.Argument(metavar="PLANT", help="A plant of `fbc list`, such as boiler; FILE.py:NAME; or a plant file."),
+    ],
     inputs: Annotated[list[str] | None, typer.Option("--input", metavar="N=V", help="An input at rest.")] = None,
     step: Annotated[list[str] | None, typer.Option(metavar="N=V", help="An input's value from t = 0.")] = None,
     param: Annotated[list[str] | None, typer.Option(metavar="N=V", help="A plant parameter.")] = None,

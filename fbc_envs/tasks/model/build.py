@@ -93,10 +93,8 @@ def from_model(
         InputWarning: If Numba cannot compile the function, which then runs as plain Python.
     """
     if isinstance(model, str | os.PathLike):
-        given = {key: value for key, value in locals().items() if key != "model"}
-        if changed := [
-            key for key, value in given.items() if not np.array_equal(value, from_model.__kwdefaults__[key])
-        ]:
+        given, defaults = dict(locals()), from_model.__kwdefaults__ or {}
+        if changed := [key for key, default in defaults.items() if repr(given[key]) != repr(default)]:
             raise InputError(f"a plant file holds its own figures, so it takes no {', '.join(changed)}")
         return _from_file(Path(model))()
     if period is None or inputs is None or outputs is None:

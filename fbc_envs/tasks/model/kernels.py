@@ -33,7 +33,7 @@ def _values(field: Array) -> tuple[float, ...]:
     return tuple(field)
 
 
-@overload(_values, jit_options=KERNEL_OPTIONS)  # type: ignore[untyped-decorator]
+@overload(_values, jit_options=KERNEL_OPTIONS)
 def _compiled_values(field):  # type: ignore[no-untyped-def]
     (length,) = field.shape
     return lambda field: to_fixed_tuple(field, length)

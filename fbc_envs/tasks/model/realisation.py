@@ -1,6 +1,6 @@
 """A linear system with a dead time for each pair, as one system that is driven by delayed inputs."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,8 @@ from fbc_envs.errors import InputError
 from fbc_envs.runtime.records import Array
 from fbc_envs.tasks.model.systems import System, check_states, with_a_state
 
+Complex: TypeAlias = NDArray[Any]
+"""An array of complex numbers."""
 INTEGRATING = 1e-5
 """A mode that changes by less than this share in a period counts as an integrator."""
 
@@ -22,7 +24,7 @@ class Channels(NamedTuple):
     dead_time: Array
 
 
-def poles(system: System, period: float) -> NDArray[np.complex128]:
+def poles(system: System, period: float) -> Complex:
     """The poles in 1/s. A discrete system has those of the continuous one that it would be sampled from."""
     values = np.linalg.eigvals(system.a).astype(complex)
     return np.log(np.where(abs(values) < 1e-12, 1e-12, values)) / period if system.discrete else values
@@ -37,7 +39,7 @@ def held(system: System, seconds: float) -> tuple[Array, Array]:
     return both[:states, :states], both[:states, states:]
 
 
-def response(system: System, points: NDArray[np.complex128]) -> NDArray[np.complex128]:
+def response(system: System, points: Complex) -> Complex:
     """The transfer matrix (point, output, input) at these values of s, or of z if the system is discrete."""
     pencil = points[:, None, None] * np.eye(len(system.a)) - system.a
     return system.c @ np.linalg.solve(pencil, system.b[None]) + system.d

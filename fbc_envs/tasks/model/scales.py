@@ -88,7 +88,7 @@ def scales(system: System, dead_time: float, period: float, limits: Array, setpo
         lag = max(lag, times[(peaks @ effort >= 0.3 * peaks[-1] @ effort).all(axis=1).argmax()])
 
     def peak_by(seconds: float) -> Array:
-        return peaks[min(np.searchsorted(times, seconds), _DOUBLINGS - 1)]
+        return peaks[min(int(np.searchsorted(times, seconds)), _DOUBLINGS - 1)]
 
     soon = min(lag / 4 if unstable else lag, 32 * period)
     outputs = np.where(outputs > 0, outputs, 0.1 * peak_by(soon) @ effort)

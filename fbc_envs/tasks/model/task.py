@@ -43,7 +43,11 @@ class ModelTask(Task):
     controller_family = "generic"
     described_by = "fbc_envs.tasks.model.description:ModelDescription"
     default_options = MappingProxyType({"cost": "ise"})
-    is_quiet = False
+
+    @property
+    def is_quiet(self) -> bool:
+        """Only a single loop has a quiet form."""
+        return False
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _made_again, (self.specification, self.arguments)

@@ -1,5 +1,7 @@
 """A user's function of arrays, called from kernels: compiled where Numba can, and otherwise through Python."""
 
+import dis
+import itertools
 import re
 import types
 import warnings
@@ -49,6 +51,17 @@ def _frozen(function: Any) -> Any:
     return copy
 
 
+def _returning_tuples(code: types.CodeType) -> types.CodeType:
+    """`return [a, b]` as `return (a, b)`, if every return has that form. Allocating a list costs more than a model."""
+    pairs = [pair for pair in itertools.pairwise(dis.get_instructions(code)) if pair[1].opname == "RETURN_VALUE"]
+    if not all(built.opname == "BUILD_LIST" and not returned.is_jump_target for built, returned in pairs):
+        return code
+    instructions = bytearray(code.co_code)
+    for built, _ in pairs:
+        instructions[built.offset] = dis.opmap["BUILD_TUPLE"]
+    return code.replace(co_code=bytes(instructions))
+
+
 class UserFunction:
     """`function(x)`, `function(x, u)` or `function(x, u, p)`, by its number of `arguments`. It gives `size` values."""
 
@@ -84,7 +97,7 @@ class UserFunction:
             raise InputError(f"{self.label} returns {values.size} values, but there are {self._size} {self._of}")
         return values.astype(float).ravel()
 
-    def try_compiling(self, *arguments: Array) -> None:
+    def try_compiling(self, x: Array, u: Array, p: Array) -> None:
         """Set `obstacle`, unless Numba compiles the function and then gives the same values for these arguments."""
         if not isinstance(self._function, types.FunctionType):
             self.obstacle = f"it is a {type(self._function).__name__}, not a plain function"
@@ -96,11 +109,11 @@ class UserFunction:
 
         try:
             with warnings.catch_warnings(action="ignore"):
-                compiled(probe)(*(each.copy() for each in arguments), result)
+                compiled(probe)(x.copy(), u.copy(), p.copy(), result)
         except Exception as error:  # Numba raises many kinds.
             self.obstacle = _first_cause(error)
             return
-        expected = self(*arguments)
+        expected = self(x, u, p)
         if not np.allclose(result, expected, rtol=1e-7, atol=1e-12 * abs(expected).max(), equal_nan=True):
             self.obstacle = "compiled, it gives other values (a whole number to a negative power is 0 there)"
 
@@ -117,6 +130,7 @@ class UserFunction:
 
             return in_python if numba.config.DISABLE_JIT else numba.njit(called_back)
         function = kernel(_frozen(self._function))
+        function.__code__ = _returning_tuples(function.__code__)
         calls: list[Call] = [
             lambda x, u, p, result: _store(function(x), result),
             lambda x, u, p, result: _store(function(x, u), result),
