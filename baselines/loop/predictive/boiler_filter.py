@@ -91,7 +91,7 @@ def bank_fields(task: BoilerTask, speed: float, doubt: float) -> dict[str, Any]:
 def loop_fields(bank: dict[str, Any]) -> dict[str, Any]:
     """An episode's filters, oldest fuel first, and rings of its commands and of the slack's `side`, from -1 to 1."""
     period, count = bank["period"], HYPOTHESES
-    longest = max(bank["most"][DEAD_TIME] + 2 * period, 16 * period)  # The standard tasks then share a layout.
+    longest = max(bank["most"][DEAD_TIME] + 2 * period, 32 * period)  # Most plants then share the compiled code.
     ring = furnace_fields(longest, period)["line"]
     return {
         "state": np.tile(bank["first"]["mean"], (count, 1)),
