@@ -16,7 +16,7 @@ import fbc_envs
 from baselines.registry import training_seeds
 from fbc_envs.registry import short_name
 
-EPISODES, SLOW_EPISODES, SEED = 200, 50, 4242
+EPISODES, SLOW_EPISODES, SEED = 200, 64, 4242
 """A plant that is slow to step gets fewer episodes."""
 
 

@@ -15,7 +15,6 @@ from tuning.learning.learner import Hyper
 from tuning.learning.registry import ALGORITHMS, learner
 
 VERSION = 1
-Recipe = type(learner("ppo").defaults)  # Until docs/generate.py stops importing it.
 
 
 @functools.cache
