@@ -37,7 +37,7 @@ def round_ticks(low: float, high: float, most: int) -> Array:
     least = (high - low) / most
     decade = 10.0 ** math.floor(math.log10(least))
     spacing = decade * next(factor for factor in (1, 2, 5, 10) if decade * factor >= least * (1 - 1e-9))
-    return spacing * np.arange(math.ceil(low / spacing - 1e-9), math.floor(high / spacing + 1e-9) + 1)
+    return spacing * np.arange(math.ceil(low / spacing - 1e-9), math.floor(high / spacing + 1e-9) + 1, dtype=float)
 
 
 def _plain(text: str) -> str:

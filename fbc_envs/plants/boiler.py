@@ -49,7 +49,7 @@ def transition(t1: float, t2: float, t3: float, seconds: float) -> tuple[float, 
 
 
 @kernel
-def relax(coefficients: Any, release: float, rise: float, heat: float) -> tuple[float, float]:
+def relax(coefficients: Any, release: Any, rise: Any, heat: Any) -> tuple[Any, Any]:
     """The two states after one `transition`."""
     release_kept, rise_kept, coupling = coefficients[0], coefficients[1], coefficients[2]
     return heat + release_kept * (release - heat), heat + rise_kept * (rise - heat) + coupling * (release - heat)

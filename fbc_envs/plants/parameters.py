@@ -3,12 +3,11 @@
 import dataclasses
 import numbers
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, Literal, Self
 
-import numpy as np
-
 from fbc_envs.errors import InputError, nearest
+from fbc_envs.runtime.ranges import checked_range
 
 Origin = Literal["paper", "derived", "literature", "assumed"]
 
@@ -46,17 +45,6 @@ def finite_number(name: str, value: object) -> float:
     return float(value)
 
 
-def checked_range(name: str, given: Any, check: Callable[[str, Any], float] = finite_number) -> tuple[float, float]:
-    """The two ends of a pair `(low, high)`, or a number twice. Each passes through `check(name, end)`."""
-    several = isinstance(given, tuple | list) or (isinstance(given, np.ndarray) and given.ndim > 0)
-    if several and len(given) != 2:
-        raise InputError(f"{name} must be a number or a pair (low, high), not {given!r:.80}")
-    low, high = (check(name, end) for end in (given if several else (given, given)))
-    if low > high:
-        raise InputError(f"the range of {name} must be (low, high), not ({low:g}, {high:g})")
-    return low, high
-
-
 @dataclasses.dataclass(frozen=True)
 class Parameters:
     """Base of the frozen dataclasses of floats that describe a plant or a cost. Construction checks each field."""
@@ -86,7 +74,7 @@ class Parameters:
         """A user's `randomize=` as (low, high) in the order of the fields; an `InputError` if any value is invalid."""
         if not isinstance(ranges, Mapping):
             raise InputError(f"randomize must map names to ranges, as {{'gain': (40, 70)}} does, not {ranges!r:.80}")
-        found = {name: checked_range(name, given) for name, given in ranges.items()}
+        found = {name: checked_range(name, given, finite_number) for name, given in ranges.items()}
         for end in (0, 1):
             self.changed({name: ends[end] for name, ends in found.items()})
         fields = [field for field in dataclasses.fields(self) if field.name in found]

@@ -18,7 +18,7 @@ _SHARED_KEYS = ("time", "episode", "final_obs", "final_info", "terminal_observat
 def check_declaration(task: Any) -> None:
     """Raise an `InputError` that names the first attribute of a `Task` with which results would be wrong."""
     for name in ("period", "reward_scale"):
-        if not (isinstance(value := getattr(task, name), numbers.Real) and 0 < value < math.inf):
+        if not (isinstance(value := getattr(task, name), numbers.Real) and 0 < float(value) < math.inf):
             raise InputError(f"the {name} of {task.id} must be a number above 0, not {value!r}")
     whole = isinstance(task.steps, float) and task.steps.is_integer()
     whole_number(f"the steps of {task.id}", int(task.steps) if whole else task.steps, 1)

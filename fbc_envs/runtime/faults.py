@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Literal, NamedTuple
 
 from fbc_envs.errors import InputError, nearest
-from fbc_envs.plants.parameters import checked_range
+from fbc_envs.runtime.ranges import checked_range
 
 Ranges = Mapping[str, tuple[float, float]]
 Size = float | tuple[float, float]

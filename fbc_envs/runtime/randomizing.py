@@ -146,7 +146,7 @@ def _latin_hypercube(name: str, count: int) -> Array:
 
     def draws(channels: Iterable[int]) -> Array:
         keys, rows = np.full(TABULATED, word(name), np.uint64), np.arange(TABULATED)
-        return np.column_stack([uniform(keys, channel, rows, 0.0, 1.0) for channel in channels])  # type: ignore[arg-type]
+        return np.column_stack([uniform(keys, channel, rows, 0.0, 1.0) for channel in channels])  # type: ignore[arg-type, misc]
 
     return (draws(range(count)).argsort(axis=0) + draws(range(count, 2 * count))) / TABULATED
 

@@ -62,7 +62,7 @@ def at_load(table: Array, column: int, coal: float) -> float:
 
 
 @kernel
-def lagged(kept: float, sensed: float, true: float) -> float:
+def lagged(kept: Any, sensed: Any, true: Any) -> Any:
     """What an instrument senses one period later."""
     return true + kept * (sensed - true)
 

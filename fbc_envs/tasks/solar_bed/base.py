@@ -44,7 +44,7 @@ def lag(record: Record, seconds: float, period: float) -> None:
 
 
 @kernel
-def burn_out(burnout: Record, burning: float, fuel: float) -> tuple[float, float]:
+def burn_out(burnout: Record, burning: Any, fuel: Any) -> tuple[Any, Any]:
     """The burn rate after one period of feeding `fuel`, and its mean over that period."""
     unburnt = burning - fuel
     return fuel + burnout.kept * unburnt, fuel + burnout.mean * unburnt
