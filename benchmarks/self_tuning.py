@@ -1,25 +1,29 @@
-"""What `self-tuning-pid` gains on BoilerFuelChange, with the paper's alarm and as shipped, on `validation` episodes.
+"""What `self-tuning-pid` gains, with the paper's settings and as shipped, on `validation` episodes.
 
-Usage: python benchmarks/self_tuning.py
+Usage: python benchmarks/self_tuning.py [BoilerField]     By default the task is BoilerFuelChange.
 """
 
+import sys
 from typing import Any
 
 import numpy as np
 
 import baselines
 from baselines.controller import Memory
+from baselines.loop import change_detection
 from baselines.loop.self_tuning import SelfTuningPID
 from fbc_envs import Task, evaluate, make_task
 from fbc_envs.runtime.records import Array
 from fbc_envs.tasks.boiler.fuel_change import PAPER_FUEL, BoilerFuelChange
 from leaderboards.scoring.statistics import compare
 
-EPISODES, FEW = 500, 100
+EPISODES, FEW, FIELD = 500, 100, 40
 
 
 class Watched(SelfTuningPID):
     """Keeps its last state, which holds the counts and the model."""
+
+    stateless = True  # No action depends on `last`, and `evaluate` then runs this object and not a copy.
 
     def act(self, seen: Any, memory: Memory) -> Any:
         self.last = memory
@@ -60,5 +64,22 @@ def main() -> None:
         )
 
 
+def field() -> None:
+    """Why it seldom retunes on BoilerField, and what retuning costs there."""
+    task = make_task("BoilerField", split="validation")
+    shipped = baselines.make("self-tuning-pid", task).settings
+    fixed = evaluate(baselines.make("imc-pid", task), task, episodes=FIELD, record=FIELD)
+    print(f"imc-pid: movement is {np.nansum(fixed.trajectories['movement_cost']) / fixed.cost.sum():.0%} of its cost")
+    usual = change_detection.LEAST_FIT, change_detection.GAIN_DOUBT
+    for label, checks in (("shipped", usual), ("without the checks of fit and of the gain's error", (-np.inf, np.inf))):
+        change_detection.LEAST_FIT, change_detection.GAIN_DOUBT = checks
+        cost, state = run(task, FIELD, shipped)
+        alarmed, retuned = (np.sum(state[name] > 0) for name in ("alarms", "retunes"))
+        ratio = cost.mean() / fixed.cost.mean()
+        print(
+            f"{label}: of {FIELD} episodes, alarm in {alarmed}, retuned in {retuned}; cost over imc-pid's {ratio:.3f}"
+        )
+
+
 if __name__ == "__main__":
-    main()
+    field() if sys.argv[1:] == ["BoilerField"] else main()

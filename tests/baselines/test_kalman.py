@@ -38,3 +38,13 @@ def test_the_schedule_settles_to_the_steady_gain_of_python_control(seed):
     gains = kalman.gain_schedule(transition, reads, process, noises, first, 200)
     np.testing.assert_allclose(gains[0], first @ reads.T @ np.linalg.inv(reads @ first @ reads.T + np.diag(noises)))
     np.testing.assert_allclose(gains[-1], steady.gain, atol=1e-9)
+
+
+def test_the_prediction_for_states_and_parameters_is_the_full_product():
+    rng = np.random.default_rng(1)
+    root, rows, process = rng.normal(size=(6, 6)), rng.normal(size=(2, 6)), rng.random(6)
+    kept, covariance = np.array([0, 0, 0.9, 1, 0.5, 1]), root @ root.T
+    transition = np.vstack([rows, np.diag(kept)[2:]])
+    expected = transition @ covariance @ transition.T + np.diag(process)
+    kalman.predict_parameters(covariance, rows, kept, process, np.empty((2, 6)))
+    assert covariance == pytest.approx(expected)

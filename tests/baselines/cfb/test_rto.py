@@ -93,3 +93,16 @@ def test_the_approach_is_the_regulator_of_the_nominal_bowl():
         np.zeros((2, 2)), np.eye(2), (per_second + per_second.T) / 2, task.movement_weight * np.eye(2)
     )
     assert approach_rates(task)[-1] == pytest.approx(ranges[:, None] * gain / ranges, rel=0.02)
+
+
+def test_safe_rto_keeps_a_fire_that_rto_loses_and_is_rto_while_the_bed_is_warm():
+    plain = baselines.make("rto", "CfbField")
+    safe = baselines.make("safe-rto", "CfbField", **plain.settings)
+
+    def run(policy, split, episodes):
+        return evaluate(policy, "CfbField", split, episodes=episodes, seed=77, record=episodes)
+
+    # The last of these episodes has a poor and unreactive coal.
+    lost, kept = (run(policy, "shift", 37).trajectories["bed_temperature"].min() for policy in (plain, safe))
+    assert lost < 250 and kept > 400
+    assert run(safe, "validation", 1).cost == run(plain, "validation", 1).cost
