@@ -147,11 +147,17 @@ def fill_batch(
 ) -> None:
     """The errors of each row of values in `batch`."""
     most = most_terms(inputs) + 1
-    rows, parts = np.zeros((most, len(time))), np.zeros((most, most))
+    terms, rows, parts = np.zeros((most, len(time))), np.zeros((most, len(time))), np.zeros((most, most))
+    count = 0
     for trial in range(len(batch)):
-        values = batch[trial]
-        count = fill_terms(values, form, inputs, time, rows)
-        for i in range(len(time)):
-            rows[count, i] = output[i]
+        values, same_plant = batch[trial], trial > 0
+        for place in range(ARRIVAL, len(values)):
+            same_plant = same_plant and values[place] == batch[trial - 1, place]
+        if not same_plant:  # The terms do not depend on the disturbance.
+            count = fill_terms(values, form, inputs, time, terms)
+        for j in range(count + 1):
+            source = terms[j] if j < count else output
+            for i in range(len(time)):
+                rows[j, i] = source[i]
         spread = regress(rows[: count + 1], intervals, values[VELOCITY], values[MEMORY], parts)
         fill_errors(rows[count], spread, resolution, errors[trial])

@@ -11,7 +11,7 @@ so those are solved for at each trial, and the optimiser searches only the rest 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -183,17 +183,17 @@ class Trial:
         here, nudges = of(self.at(point)), _NUDGE * np.eye(len(point))[list(places)]
         return np.array([of(self.at(point + nudge)) - here for nudge in nudges]).T / _NUDGE
 
-    def jacobian(self, point: Array, places: Sequence[int]) -> Array:
-        """`slopes` of the errors at a point, all in one batch."""
-        points = np.tile(point, (len(places) + 1, 1))
-        points[np.arange(len(places)), places] += _NUDGE
-        errors = self.errors_of(self.scales * np.sinh(points))
-        return np.asarray((errors[:-1] - errors[-1]).T / _NUDGE)
+    def jacobian(self, point: Array, errors: Array, places: Sequence[int]) -> Array:
+        """`slopes` of the errors, from those at a point, all in one batch."""
+        nudged = self.errors_of(self.scales * np.sinh(point + _NUDGE * np.eye(len(point))[list(places)]))
+        nudged -= errors
+        nudged /= _NUDGE
+        return nudged.T
 
     @cached_property
     def covariance(self) -> Array:
         """Of the search's coordinates at `free()`; vast where the record cannot tell."""
-        jacobian = self.jacobian(self.point, self.free())
+        jacobian = self.jacobian(self.point, self.at(self.point).errors, self.free())
         information = jacobian.T @ jacobian * len(self.record.time) / (self.errors @ self.errors)
         return np.asarray(np.linalg.inv(information + 1e-10 * np.diag(np.diag(information) + 1e4)), dtype=np.float64)
 
@@ -216,18 +216,20 @@ def refine(start: Trial, fixed: Sequence[int] = (), steps: int = 30) -> Trial:
     places, point = [place for place in start.free() if place not in fixed], start.point
     size, tolerance = float(np.linalg.norm(start.errors)), 0.02 / len(start.record.time)
 
-    def whole(coordinates: Array) -> Array:
+    @lru_cache(maxsize=1)  # The optimiser asks for the slopes where it has just asked for the errors.
+    def errors_at(*coordinates: float) -> Array:
         point[places] = coordinates
-        return point
+        return np.asarray(start.errors_of(start.scales * np.sinh(point)[None])[0])
 
     found = least_squares(
-        lambda coordinates: start.errors_of(start.scales * np.sinh(whole(coordinates))[None])[0] / size,
+        lambda coordinates: errors_at(*coordinates) / size,
         point[places],
-        lambda coordinates: start.jacobian(whole(coordinates), places) / size,
+        lambda coordinates: start.jacobian(point, errors_at(*coordinates), places) / size,
         tuple(edge[places] for edge in start.bounds),
         ftol=tolerance,
         xtol=1e-6,
         gtol=1e-13,
         max_nfev=steps,
     )
-    return start.at(whole(found.x))
+    point[places] = found.x
+    return start.at(point)
