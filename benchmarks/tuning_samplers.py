@@ -16,9 +16,9 @@ def main():
     parser.add_argument("--jobs", type=int, default=1)
     how = {**vars(parser.parse_args()), "on_progress": lambda done, total: print(f"{done} of {total}", flush=True)}
     cheap = tuning.compare_samplers(["random", "qmc", "tpe", "cmaes"], **how)
-    # A Gaussian process thinks for longer than a trial takes, so it gets every fourth problem by size.
+    # A Gaussian process thinks for longer than a trial takes, so it gets every sixth problem by size.
     by_size = sorted(frozen(), key=lambda name: (len(frozen()[name].space), name))
-    costly = tuning.compare_samplers(["gp"], by_size[2::4], **how)
+    costly = tuning.compare_samplers(["gp"], by_size[2::6], **how)
     whole = tuning.Comparison([*cheap.runs, *costly.runs], cheap.trials, cheap.episodes)
     whole.save(PUBLISHED)
     print(whole)

@@ -12,7 +12,7 @@ PUBLISHED = Path(__file__).with_name("published.json")
 def published() -> Comparison:
     """The runs of `random`, `qmc`, `tpe`, `cmaes` and `gp`: ten seeds of 30 trials on the fixed form of the problems.
 
-    Give them to `tuning.compare_samplers` as `against`. `gp` ran on six of the problems, and the others on all.
+    Give them to `tuning.compare_samplers` as `against`. `gp` ran on four of the problems, and the others on all.
     """
     return Comparison.load(PUBLISHED)
 

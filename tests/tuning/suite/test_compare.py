@@ -86,9 +86,9 @@ def test_the_published_runs_come_back_and_none_passes_the_best_known_value():
         assert run.points == then.points and np.array(run.curve) == pytest.approx(np.array(then.curve), abs=1e-4)
     assert {name: len(ran) for name, ran in published.samplers.items()} == {
         **dict.fromkeys(["random", "qmc", "tpe", "cmaes"], 24),
-        "gp": 6,
+        "gp": 4,
     }
-    assert len(published.runs) == 1020 and published.frame()["regret"].min() > -0.01
+    assert len(published.runs) == 1000 and published.frame()["regret"].min() > -0.01
 
 
 def test_a_pruned_run_spends_the_same_episodes_on_more_trials():
