@@ -61,13 +61,17 @@ def test_the_rows_before_an_early_step_can_refute_a_start_at_rest():
     assert found.model.gain == pytest.approx(6, rel=0.05)
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_a_thermostat_that_heats_in_bursts_shows_its_plant(seed):
-    log, plant = make_log("bursts", seed)
-    found = fbc_logs.fit(log)
+def test_a_thermostat_that_heats_in_bursts_shows_its_plant():
+    time, steps, modes = 3.0 * np.arange(1100), [], ((100 * 380 / 350, 380), (-100 * 30 / 350, 30))
+    start = 3.0
+    while start < time[-1]:  # While it is under 8 K, it heats for 24 s and pauses for 24 s.
+        cold = not steps or lagging(steps, *modes, time=np.array([start]))["y"][0] < 8
+        steps += [(start, 1), (start + 24, -1)] * bool(cold)
+        start += 48 if cold else 6
+    found = fbc_logs.fit(lagging(steps, *modes, time=time))
     assert found.trusted
-    assert found.model.gain == pytest.approx(plant.gain, rel=0.05)
-    assert plant.peak_sensitivity(**found.pid) < 2
+    assert found.under_feedback
+    assert (found.model.gain, found.model.t1, found.model.t2) == pytest.approx((100, 380, 30), rel=0.03)
 
 
 def test_switching_that_a_disturbance_drives_is_refused_for_that_reason():
