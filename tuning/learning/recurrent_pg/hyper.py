@@ -28,6 +28,8 @@ class PgHyper(Hyper):
     """The deviation of the noise on the actions at the start. It falls to a fifth."""
     lookahead: float = 0.06
     """The time constant of the discount at the start, as a share of the episode. It grows 2.5-fold."""
+    growth: int = 200
+    """Updates over which episodes grow from a tenth to their full length, since a young policy soon loses the plant."""
     smoothing: float = 0.0
     """A charge on moving the action, against chatter on a task that has no such charge."""
     foresight: float = 0.0

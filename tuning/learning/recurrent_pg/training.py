@@ -37,9 +37,8 @@ CHECKPOINT_VERSION = 1
 MAX_BYTES = 2 << 30
 WARM_UP = 30
 """Updates over which the learning rate rises."""
-GROWTH = 200
-"""Updates over which the episodes grow from a tenth to their full length. A young policy learns little once it has
-lost the plant."""
+FORESIGHT_WARM_UP = 200
+"""Updates over which the second loss's weight rises."""
 OUTLIER = 3.0
 """No episode's slopes are larger than this many times the median episode's."""
 FLOOR = 0.003
@@ -125,7 +124,7 @@ class PgTraining:
 
     def length(self) -> int:
         """The decisions of this update's episodes."""
-        return math.ceil(self.decisions * min(0.1 + 0.9 * self.updates / GROWTH, 1))
+        return math.ceil(self.decisions * min(0.1 + 0.9 * self.updates / self.hyper.growth, 1))
 
     def episode_seeds(self, rng: np.random.Generator) -> list[int]:
         """A seed for each member. The two halves of the batch play the same episodes."""
@@ -170,7 +169,8 @@ class PgTraining:
         features, pairs, (*layers, output) = self._space.features[: len(slopes)], self.hyper.pairs, self.weights
         if self.updates % 4 == 0:
             self._foresight.fit(features[:, :, :pairs])
-        misses = self._foresight.slopes(features, self.hyper.foresight * min(self.updates / GROWTH, (1 - done) ** 2))
+        weight = self.hyper.foresight * min(self.updates / FORESIGHT_WARM_UP, (1 - done) ** 2)
+        misses = self._foresight.slopes(features, weight)
         misses[:, :, pairs:] = 0
         widened = (*layers, np.vstack([output, self._foresight.head]))
         *found, last = network.gradients(widened, self._space, np.concatenate([slopes, misses], 1))
