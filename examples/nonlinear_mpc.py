@@ -32,7 +32,7 @@ class NonlinearMPC(baselines.Controller):
     def act(self, seen, memory):
         setpoint, error, fuel, sun = seen[:, self.columns].T[..., None]
         memory[:, :3] = self.bed.step(memory[:, :3], fuel, irradiance=sun[:, 0], engine_load=memory[:, 3])
-        memory += (setpoint - error - memory[:, [2]]) * [0, 0.6, 0.45, -150]  # an observer with fixed gains
+        memory += (setpoint - error - memory[:, [2]]) * [0, 0.5, 0.4, -50]  # an observer with fixed gains
 
         sunny, state, cost = (sun > self.other.mean()).astype(int), memory[:, None, :3], 0.0
         first = np.clip(fuel + PLANS[:, 0] * self.task.actions.high, 0, self.task.actions.high)

@@ -17,21 +17,29 @@ from fbc_envs.runtime.signals import Signals
 class LinearModel:
     """dx/dt = A x + B u(t - dead_time), y = C x + D u, in deviations from the operating point.
 
-    Time is in seconds. `states`, `inputs` and `outputs` name the entries of x, u and y, and `rest_state`,
-    `rest_inputs` and `rest_outputs` are their values at the operating point, in physical units.
     `control.ss(m.A, m.B, m.C, m.D, states=m.states, inputs=m.inputs, outputs=m.outputs)` takes it as it is.
     """
 
     A: Array
+    """The state matrix (state, state), per second."""
     B: Array
+    """The input matrix (state, input), per second."""
     C: Array
+    """The output matrix (output, state)."""
     D: Array
+    """The direct feedthrough (output, input)."""
     states: list[str]
+    """The names of the entries of x."""
     inputs: list[str]
+    """The names of the entries of u."""
     outputs: list[str]
+    """The names of the entries of y."""
     rest_state: Array
+    """The state at the operating point, in physical units."""
     rest_inputs: Array
+    """The inputs at the operating point, in physical units."""
     rest_outputs: Array
+    """The outputs at the operating point, in physical units."""
     dead_time: Any = 0.0
     """In s. It is a number, but an array (output, input) on a task from `from_model` whose pairs differ."""
     period: float | None = None
@@ -125,7 +133,9 @@ class Distribution:
     """A drawn number, by its quantiles: it lies below `values[i]` with the chance `shares[i]`, and is even between."""
 
     values: tuple[float, ...]
+    """The quantiles, in rising order and in the number's unit."""
     shares: tuple[float, ...] = (0.0, 1.0)
+    """The chance of a draw below each of `values`, from 0 to 1."""
 
     @classmethod
     def uniform(cls, ends: Any, times: float = 1.0) -> Self:

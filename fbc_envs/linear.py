@@ -11,6 +11,7 @@ from fbc_envs.plants.plant import Plant
 from fbc_envs.registry import PLANTS, full_id, make_plant, make_task
 from fbc_envs.runtime.records import Array
 from fbc_envs.task import Task
+from fbc_envs.user_code import is_code, load_object
 
 __all__ = ["LinearModel", "linearize"]
 
@@ -26,8 +27,8 @@ def linearize(
 
     Args:
         plant: A task (its name, a `Task` or an environment), which gives `task.model()`. Or a plant (its name or a
-            `Plant`), which is linearised by central differences. `FILE.py:Class` may name either; write
-            `make_task("FILE.py:Class")` for a task's own model, since the bare name gives its plant's.
+            `Plant`), which is linearised by central differences. `FILE.py:NAME` may name either. A task's
+            class stands for its plant there, so write `make_task("FILE.py:Class")` for that task's own model.
         inputs: For a plant, the inputs by name, in physical units, at whose steady state it is linearised.
             By default its operating point.
         parameters: Values that replace nominal parameters, by name.
@@ -59,6 +60,8 @@ def linearize(
 
 
 def _names_a_task(name: str) -> bool:
+    if is_code(name):
+        return isinstance(load_object(name), Task)
     try:
         full_id(name)
     except InputError:

@@ -17,7 +17,7 @@ from fbc_envs.description import Distribution
 from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.draws import wandering
 from fbc_envs.runtime.records import Array, Record, record
-from fbc_envs.tasks.incinerator.nonlinear import IncineratorTask
+from fbc_envs.tasks.incinerator.nonlinear import NOISE, IncineratorTask
 
 # Further places: the relative error of the steam's slope, of each actuator's gain, and each instrument's bias.
 STEAM_SLOPE = estimator.SIZE
@@ -62,7 +62,7 @@ def filter_fields(task: IncineratorTask, speeds: tuple[float, float]) -> dict[st
     def wear(name: str, sound: float = 0.0) -> Distribution:
         return Distribution.uniform(task.drawn_faults.get(name, (sound, sound)))
 
-    noise = np.array([usual or least for usual, least in zip(task.sensors.values(), estimator.NOISE, strict=True)])
+    noise = np.array([usual or least for usual, least in zip(task.sensors.values(), NOISE, strict=True)])
     slack = (wear("backlash").mean + wear("stiction").mean) * spans
     slip = wandering(SLIP, SLIP_MEMORY, period) if slack.any() else {"kept": 1.0, "kick": 0.0}
     kept, kicks, first = np.ones(SIZE), np.zeros(SIZE), np.zeros(SIZE)

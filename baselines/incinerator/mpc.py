@@ -1,5 +1,7 @@
 """`mpc` for the incinerator: the LQR's cost and observer, with the limits on flows and rates in the plan."""
 
+from typing import ClassVar, Literal
+
 import numpy as np
 
 from baselines.controller import Memory
@@ -15,7 +17,7 @@ class IncineratorMPC(QuadraticController):
     """Offset-free as the LQR is: the model is in rates and errors, from which constant disturbances drop out."""
 
     stateless = True
-    kind = "predictive"
+    kind: ClassVar[Literal["classical", "predictive"]] = "predictive"
 
     def prepare(self) -> None:
         super().prepare()

@@ -1,1 +1,1 @@
-"""What each task's cost could be at best: a bound, an estimate, or a controller that is told hidden values."""
+"""What each task's cost could be at best: a bound, an estimate, or an oracle that is given hidden values."""

@@ -1,4 +1,4 @@
-"""The boiler's yardsticks: a proven bound on the two linear tasks, and a told controller on the field task."""
+"""The boiler's least costs: a proven bound on the two linear tasks, and an oracle on the field task."""
 
 from typing import cast
 

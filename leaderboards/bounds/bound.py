@@ -1,4 +1,4 @@
-"""What a task's yardstick declares. Each plant's module has `YARDSTICKS`, by task id."""
+"""What a task's lower bound declares. Each plant's module has `YARDSTICKS`, by task id."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,8 +10,10 @@ from fbc_envs.task import Task
 
 @dataclass(frozen=True)
 class Yardstick:
+    """A figure for how low a task's cost could go. docs/bounds.md describes each."""
+
     kind: Literal["proven bound", "estimate", "told"]
-    """A proven bound lies below every controller's mean cost. `told` is a controller that is given hidden values."""
+    """A proven bound lies below every controller's mean cost. `told` is an oracle, which is given hidden values."""
     label: str
     """What it is, in a few words."""
     cost: Callable[[Task, int, int], Array]

@@ -1,4 +1,4 @@
-"""Every task's yardstick."""
+"""Every task's lower bound, estimate or oracle."""
 
 from leaderboards.bounds import boiler, cfb, incinerator, solar_bed
 

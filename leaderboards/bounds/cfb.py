@@ -1,4 +1,4 @@
-"""The yardsticks of the circulating fluidized bed. Neither kind is a proven bound.
+"""The least costs of the circulating fluidized bed. Neither kind is a proven bound.
 
 The steady optimum ignores the bed's heat and char on their way to a new state, which can cost less than that state.
 """

@@ -1,4 +1,4 @@
-"""The incinerator's yardsticks: a proven bound on the linear task, and a told controller on the other two."""
+"""The incinerator's least costs: a proven bound on the linear task, and an oracle on the other two."""
 
 from typing import cast
 

@@ -22,4 +22,4 @@ def play(task: Task, seed: int, episodes: int, decide: Callable[[Record, Array],
 def require_standard(task: Task) -> None:
     """Refuse a task for which a derivation does not hold."""
     if not task.standard:
-        raise InputError(f"the yardstick of {task.id} holds for the standard task only, not for {task!r}")
+        raise InputError(f"the lower bound of {task.id} holds for the standard task only, not for {task!r}")

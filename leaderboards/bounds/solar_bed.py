@@ -1,4 +1,4 @@
-"""The solar bed's yardsticks: the law of `lqg` told the truth, and under clouds the floor that the noise sets."""
+"""The solar bed's least costs: an oracle with the law of `lqg`, and under clouds the floor that the noise sets."""
 
 from typing import cast
 

@@ -1,6 +1,7 @@
 """`adaptive-mpc` on the boiler: estimate the plant as it runs, and plan on the estimate."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -144,7 +145,8 @@ class AdaptiveMPC(LoopController):
         """At rest at the set point, unless the reading is too far off for that."""
         setup, memory = self._setup[0], np.repeat(self._blank, len(seen))
         setpoint, error = seen[:, [self.columns["setpoint"]]], seen[:, [self.error_column]]
-        rise, fuel = setpoint - setup["rest_temperature"], seen[:, [self.fuel_column]] - setup["rest_fuel"]
+        rise = setpoint - setup["rest_temperature"]
+        fuel: Any = seen[:, [self.fuel_column]] - setup["rest_fuel"]
         filters, memory["held"]["setpoint"] = memory["filters"], setpoint[:, 0]
         state, covariance, filters["command"] = filters["state"], filters["covariance"], fuel
         state[..., RELEASE] = state[..., RISE] = rise

@@ -58,12 +58,12 @@ def sky_fields(task: SolarBedTask) -> dict[str, Any]:
     }
 
 
-def hypotheses(count: int) -> Array:
+def hypotheses(count: int) -> Record:
     """Blank hypotheses: `KEPT` for an episode, and `KEPT` + `NEW` as working space."""
     return np.repeat(record(**_HYPOTHESIS), count)
 
 
-def begin_sky(sky: Record, kept: Array, readings: Array) -> None:
+def begin_sky(sky: Record, kept: Record, readings: Array) -> None:
     """Start each row of hypotheses in a spell that has just begun, at the level that is read."""
     sunny = (readings > sky["divide"]).astype(int)[:, None]
     kept["state"], kept["covariance"], kept["sunny"] = readings[:, None, None], sky["noise"], sunny
@@ -88,7 +88,7 @@ def _advance(sky: Record, each: Record) -> None:
 
 
 @kernel
-def update_sky(sky: Record, kept: Array, reading: float, is_new: bool, work: Array, gain: Array) -> None:
+def update_sky(sky: Record, kept: Record, reading: float, is_new: bool, work: Record, gain: Array) -> None:
     """Advance an episode's hypotheses, likeliest first, by a period, and take in the reading if it `is_new`."""
     ending, sunny = 0.0, kept[0].sunny
     for k in range(KEPT):
@@ -128,7 +128,7 @@ def focused(sky: Record, irradiance: float) -> float:
 
 
 @kernel
-def expect_sun(sky: Record, kept: Array, foresight: Array, suns: Array, risks: Array) -> None:
+def expect_sun(sky: Record, kept: Record, foresight: Array, suns: Array, risks: Array) -> None:
     """Fill `suns` with the irradiance that is expected in each coming period, and `risks` (spell, period) with the
     rate at which a cloud, or a spell of sun, ends then. `foresight` multiplies those rates in the expectation.
     """
