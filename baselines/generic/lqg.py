@@ -54,14 +54,14 @@ class LQG(Controller):
 
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
-        return {"move_weight": 0.2, "observer_speed": 1.0, "model_gain": 1.0}
+        return {"move_weight": 0.03, "observer_speed": 0.7, "model_gain": 1.0}
 
     @classmethod
     def search_space(cls, task: Task) -> dict[str, Range]:
         return {
-            "move_weight": Range(0.002, 20, True),
-            "observer_speed": Range(0.01, 100, True),
-            "model_gain": Range(0.6, 2.5, True),
+            "move_weight": Range(0.001, 10, log=True),
+            "observer_speed": Range(0.01, 100, log=True),
+            "model_gain": Range(0.6, 2.5, log=True),
         }
 
     def prepare(self) -> None:
