@@ -39,7 +39,7 @@ def pairing(gain: Array) -> list[tuple[int, int]]:
 
 
 def _law(kp: float, ti: float, td: float, period: float, z: Complex) -> Complex:
-    on_input, on_error = pid_response(sampled_gains(kp, ti, td, period), 1 / z)
+    on_input, on_error = pid_response(sampled_gains(kp, ti, td, period), np.reciprocal(z))
     return on_error / on_input
 
 

@@ -89,7 +89,7 @@ def test_mpc_holds_the_reactor_where_hold_loses_it():
 @pytest.mark.parametrize("name", NAMES)
 def test_none_has_an_offset_on_a_plant_that_is_not_its_model(name):
     task = example("wood_berry")
-    wrong = {"randomize": None, "plant": {"gain_reflux": 1.2, "gain_steam": 0.9, "time_scale": 0.9}}
+    wrong = {"plant": {"gain_reflux": 1.2, "gain_steam": 0.9, "time_scale": 0.9}}
     envs, controller = fbc_envs.VectorEnv(task, 1, steps=2000, **wrong), baselines.make(name, task)
     (seen, _), state = envs.reset(seed=0), None
     envs._batch.setups["loop"]["hold"] = 1e18  # Only the first step of the set points.

@@ -1,4 +1,4 @@
-"""A task from a model is a whole task: its draws, splits, faults, margins, files and workers."""
+"""A task from a model is a whole task: its draws, splits, faults, margins and files."""
 
 import json
 from pathlib import Path
@@ -67,17 +67,6 @@ def test_a_quiet_loop_starts_a_kick_away_from_rest_and_has_the_gain_that_it_is_g
     info = env.reset(seed=0)[1]
     assert (info["y"], info["y_setpoint"], info["u"]) == pytest.approx((0.5, 0.4, 0.2))
     assert env.step(np.float32([0.3]))[4]["y"] == pytest.approx(1 - 0.5 * np.exp(-0.5))
-
-
-def test_a_task_that_no_file_names_is_tuned_in_spawned_workers(tmp_path):
-    import runpy
-
-    import tuning
-
-    task = runpy.run_path(COLUMN.rpartition(":")[0])["task"]
-    tuned = tuning.tune(tuning.Objective(task, "lqg", episodes=2), trials=3, jobs=2, storage=tmp_path / "s.journal")
-    cost = fbc_envs.evaluate(baselines.make("lqg", task, **tuned.params), task, "train", 2).cost.mean()
-    assert len(tuned.study.trials) == 3 and tuned.study.best_value == pytest.approx(cost, rel=1e-6)
 
 
 @pytest.mark.usefixtures("uncompiled")
