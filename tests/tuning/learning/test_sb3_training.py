@@ -52,6 +52,7 @@ def test_the_second_releases_run_goes_on_with_its_base_though_a_better_one_has_c
 def test_the_exported_actor_acts_as_sb3_does(algo, relu, depth, tmp_path):
     hyper = Sb3Hyper(**SMALL | {"steps": 800}, relu=relu, depth=depth, normalize=True)
     training = Sb3Training(run_of(algo, hyper), Wiring(), learner(algo).off_policy)
+    training.begin()
     training.learn(lambda: None)
     path = training.actor().save(tmp_path / "actor.npz")
     seen = np.random.default_rng(0).normal(0, 1, (500, len(TASK.observations))).astype(np.float32)
