@@ -5,7 +5,8 @@ python benchmarks/tuning_suite.py search [PROBLEM ...] [--forms fixed noisy] [--
 python benchmarks/tuning_suite.py check [PROBLEM ...]    # can a local search from the start beat `best_known`?
 
 A search begins from what earlier ones found, and only ever lowers a value. The seed also sets the step of the finite
-differences. The stored values are from `search --forms fixed`, followed by `search --forms noisy --seed 2`.
+differences. The stored values are from `search --forms fixed`, then `search --forms noisy --effort 0`, and then
+`search --forms noisy --seed 2` on all but the incinerator and extremum-seeking problems.
 """
 
 import argparse
