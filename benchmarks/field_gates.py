@@ -32,7 +32,7 @@ def tail_share(task: fbc_envs.Task, episodes: int) -> float:
 
 def room(task: fbc_envs.Task, episodes: int) -> float:
     """The share of the reference's cost that a controller saves which is told the hidden values."""
-    module = importlib.import_module(f"leaderboards.yardsticks.{task.plant.name.replace('-', '_')}")
+    module = importlib.import_module(f"leaderboards.bounds.{task.plant.name.replace('-', '_')}")
     return float(
         1 - module.YARDSTICKS[task.id].cost(task, 0, episodes).sum() / reference_run(task, episodes).cost.sum()
     )

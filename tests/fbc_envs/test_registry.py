@@ -111,7 +111,7 @@ def test_its_reference_may_be_code_beside_it(fbc, monkeypatch):
         ("id = 'mine/BoilerServo-v0'", "is taken by fbc/BoilerServo-v0"),
         ("id = 'my kiln'", "no valid id"),
         ("def configure(self): sys.exit()", "SystemExit:  (mine.py, line 4)"),
-        ("def configure(self): self.steps = 5", "lacks period, observations"),
+        ("period = observations = property()", "lacks period, observations"),
         ("pass", "two of the tasks"),
     ],
 )

@@ -12,6 +12,8 @@ TASKS = ("IncineratorLinear", "Incinerator")
 class Script:
     """Plays rows of actions in turn, and keeps what it saw."""
 
+    stateless = True
+
     def __init__(self, actions):
         self.actions, self.seen = actions, []
 

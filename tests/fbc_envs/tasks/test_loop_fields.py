@@ -10,6 +10,8 @@ from fbc_envs.runtime import engine
 from fbc_envs.runtime.batch import Batch
 from fbc_envs.tasks.boiler.plant_file import Site, write_plant_file
 
+COST_PARTS = ("tracking_cost", "movement_cost")
+
 
 def played(task_id, episodes=40, **keywords):
     """The reference's run, and what it saw by name as (step, episode)."""
@@ -17,6 +19,8 @@ def played(task_id, episodes=40, **keywords):
     reference = baselines.make(task.reference, task)
 
     class Watched:
+        stateless = True  # or its log would be put back
+
         def predict(self, observation, state=None, episode_start=None):
             seen.append(task.observations.physical(observation))
             return reference.predict(observation, state, episode_start)
@@ -104,7 +108,7 @@ def test_a_plant_file_names_the_signals(tmp_path, unit, shown, error, cost):
     columns = {"input": {"name": "Gas valve", "unit": "V"}, "output": {"name": "Steam", "unit": unit}}
     file = write_plant_file(tmp_path / "plant.json", BoilerParameters(), Site(), {"columns": columns})
     task = fbc_envs.make_task("BoilerField", plant=file)
-    assert task.reported.names == ("bed_temperature", "setpoint", "fuel", "heat_disturbance")
+    assert task.reported.names == ("bed_temperature", "setpoint", "fuel", "heat_disturbance", *COST_PARTS)
     assert task.reported.units == (shown, shown, "V", error) and task.cost_unit == cost
     assert (task.observations["next_setpoint"].unit, task.actions.units) == (shown, ("V",))
     assert [panel.title for panel in task.panels[:2]] == ["Steam", "Gas valve"]
