@@ -45,7 +45,8 @@ def _compiled_multiply(out: Any, left: Any, right: Any, add: Any) -> Any:
 
 def _tile(rows: int) -> Any:
     """The code for `rows` × `LANES` elements of the product, from a given row and column on."""
-    from llvmlite import ir  # The cache's digest can follow no global of this kind.
+    # The cache's digest cannot follow globals of these kinds.
+    from llvmlite import ir  # type: ignore[import-untyped]
     from numba import types
     from numba.core import cgutils
 

@@ -144,7 +144,8 @@ class PgTraining:
             network.decide(weights, features, gates, outputs, observations, noise, decision, ramp, seen)
             observations, rewards[decision], _, _ = envs.fast_step(ramp)
         self.env_seconds += time.perf_counter() - before
-        return seen / 2, -rewards
+        seen /= 2
+        return seen, -rewards
 
     @property
     def _youth(self) -> float:
