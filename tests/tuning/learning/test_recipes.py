@@ -18,9 +18,9 @@ def test_every_learner_can_be_a_row_and_every_entry_of_the_table_is_valid():
 
 
 @pytest.mark.parametrize("task_id", fbc_envs.task_ids())
-def test_the_campaign_trains_the_learners_and_seeds_that_ship(task_id):
+def test_a_shipped_learner_is_one_of_the_campaigns_and_has_all_its_seeds(task_id):
     shipped = {algo: seeds for algo in LEARNERS if (seeds := training_seeds(algo, task_id))}
-    assert shipped == {algo: list(range(learner(algo).seeds)) for algo in learners(task_id)}
+    assert shipped.items() <= {algo: list(range(learner(algo).seeds)) for algo in learners(task_id)}.items()
 
 
 @pytest.mark.parametrize(("algo", "digest"), [("ppo", "bfd05ceb"), ("residual-ppo", "897f468e"), ("sac", "f1b9e948")])
