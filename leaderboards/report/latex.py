@@ -31,7 +31,7 @@ def _cell(value: float, low: float, high: float, best: bool) -> str:
 
 
 def _line(first: Sequence[str], figures: Sequence[tuple[float, float, float] | None]) -> str:
-    least = min((each[0] for each in figures if each), default=None)
+    least = min((each[0] for each in figures if each), default=math.inf)
     cells = ["--" if each is None else _cell(*each, each[0] == least < 1) for each in figures]
     return " & ".join([*map(_text, first), *cells]) + r" \\"
 

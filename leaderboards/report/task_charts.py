@@ -21,7 +21,7 @@ def costs(ranking: Ranking, styles: Styles) -> Chart:
     spanned = [1, *(min(end, most) for row in rows for end in (row.relative, row.relative_ci[1]))]
     spanned += [max(row.relative_ci[0], 0.8 * rows[0].relative) for row in rows if row.relative <= most]
     title = f"on {split}: cost ÷ that of {ranking.anchor.controller}"
-    layout = {
+    layout: dict[str, Any] = {
         "title": {"text": "Cost, with its 95 % interval: further left is better"},
         "xaxis": ratio_axis(spanned, title),
         "yaxis": names_axis([row.controller for row in rows]),

@@ -61,7 +61,7 @@ def per_task(given: ByTask, what: str, keywords: Mapping[str, Any]) -> list[tupl
 
 def selections(methods: ByTask, keywords: Mapping[str, Any]) -> list[Selection]:
     """For each task of `methods`, its shipped rows and the user's. Without methods, the suite's tasks."""
-    found, seeds = [], dict[str, dict[str, int]]()
+    found, seeds = list[Selection](), dict[str, dict[str, int]]()
     for task, own in per_task(methods, "methods", keywords) or [(make_task(each, **keywords), {}) for each in TASKS]:
         for name, given in own.items():
             if is_shipped(name) or name == task.reference:
