@@ -6,9 +6,12 @@ import fbc_envs
 import leaderboards
 
 
-def linear_policy(gains):
-    """Observations 2 and 3 are the control error and its integral."""
-    return lambda observation: observation[..., 2:4] @ gains
+class LinearPolicy:
+    def __init__(self, gains):
+        self.gains = gains
+
+    def predict(self, observation, state=None, episode_start=None, deterministic=True):
+        return observation[:, 2:4] @ self.gains, state  # the control error and its integral, for a batch
 
 
 def train(task, seed):
@@ -16,10 +19,10 @@ def train(task, seed):
     rng, gains, least = np.random.default_rng(seed), np.full((2, 1), 0.1), np.inf
     for _ in range(20):
         trial = gains * rng.lognormal(sigma=0.7, size=gains.shape)
-        cost = fbc_envs.evaluate(linear_policy(trial), task, "train", episodes=16, seed=seed).cost.mean()
+        cost = fbc_envs.evaluate(LinearPolicy(trial), task, "train", episodes=16, seed=seed).cost.mean()
         if cost < least:
             gains, least = trial, cost
-    return linear_policy(gains)
+    return LinearPolicy(gains)
 
 
 tasks = ["BoilerServo", "SolarBedServo"]
