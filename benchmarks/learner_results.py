@@ -32,6 +32,8 @@ def cost(policy: object, task: fbc_envs.Task) -> float:
 def main() -> None:
     print("| task | steps | CPU s | mean | seeds |\n| --- | --: | --: | --: | --- |")
     for task in map(fbc_envs.make_task, sys.argv[1:] or fbc_envs.task_ids()):
+        if not training_seeds("recurrent-pg", task.id):
+            continue
         residuals = actors("residual-ppo", task)
         best = min(np.mean([cost(each, task) for each in residuals]), cost(residuals[0].wrapper.base, task))
         for name, label in (("recurrent-pg", ""), ("recurrent-pg-robust", ", robust")):
