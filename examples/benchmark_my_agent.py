@@ -29,6 +29,6 @@ tasks = ["BoilerServo", "SolarBedServo"]
 agents = {task: [train(task, seed) for seed in range(3)] for task in tasks}
 
 benchmark = leaderboards.bench({"random-search": agents}, episodes=100)
-print(benchmark.aggregate())  # one score over the tasks, with its interval
+print(benchmark.aggregate().round(3).to_string())  # one score over the tasks, with its interval
 print(benchmark.to_latex())  # the table for your paper
 benchmark.report("report.html")  # rankings, episodes and charts
