@@ -12,7 +12,7 @@ from leaderboards.running.methods import shipped
 )
 @pytest.mark.parametrize("record", [1, 3])
 def test_it_gives_what_each_policy_does_alone_on_each_task(task_id, row, record):
-    task = fbc_envs.make_task(task_id, split="test")
+    task = fbc_envs.make_task(task_id, split="test", steps=150)
     tasks = [task, fbc_envs.make_task(task, split="shift"), fbc_envs.make_task(task, faults={"noise": 2})]
     policies = shipped(row, task).policies()
     for variant, results in zip(tasks, evaluate_all(policies, tasks, 3, seed=7, record=record), strict=True):
