@@ -68,7 +68,8 @@ def test_its_id_reaches_a_spawned_worker_while_the_environment_and_the_import_pa
         assert pool.apply(gym.spec, (ID,)).kwargs == {"task": TASK}
 
 
-def test_a_file_may_name_a_task_object_whose_keywords_stay():
+def test_a_file_may_name_a_task_object_whose_keywords_stay(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     Path("mine.py").write_text(f"import fbc_envs\nshort = fbc_envs.make_task({TASK!r}, steps=7)")
     task = pickle.loads(pickle.dumps(fbc_envs.make_task("mine.py:short", split="test")))
     assert (task.id, task.steps, task.split) == (ID, 7, "test")

@@ -65,7 +65,6 @@ def run(tmp_path, monkeypatch):
             (place / "callee.py").write_text(CALLEE)
         with monkeypatch.context() as patch:
             patch.syspath_prepend(folder)
-            patch.delitem(sys.modules, "mine", raising=False)  # Other tests have a module of that name.
             scaled = importlib.import_module("entry").scaled
             result = scaled(2.0), sum(scaled.stats.cache_hits.values())
         for name in ("entry", "constants", "callee", "mine", "mine.callee"):
