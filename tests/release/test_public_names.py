@@ -14,7 +14,7 @@ from fbc_cli.main import _app
 from fbc_envs.registry import PLANTS
 
 MODULES = ["fbc_envs", "fbc_envs.sb3", "fbc_envs.cfb", "fbc_envs.authoring", "baselines", "tuning", "leaderboards"]
-MODULES += ["fbc_logs"]
+MODULES += ["fbc_logs", "leaderboards.samplers"]
 LOG = Path(__file__).resolve().parents[2] / "examples" / "furnace.csv"
 COMMANDS = {
     "list": [],
@@ -28,9 +28,11 @@ COMMANDS = {
     "leaderboard": ["IncineratorLinear", "--stage=evaluate", "--episodes=2"],
     "stress": ["BoilerServo", "--controller=pi", "--episodes=2"],
     "collect": ["BoilerServo", "pi", "--episodes=2", "--out=sets"],
+    "samplers": ["random", "--problem=SolarBedClouds/pi", "--trials=2", "--seeds=1"],
 }
 SINCE = dict.fromkeys(["fbc_logs", "stress", "collect"], "0.2.0")
-RELEASES = {"0.1.0": "", "0.2.0": "0.2.0/"}
+SINCE |= dict.fromkeys(["leaderboards.samplers", "samplers"], "0.3.0")
+RELEASES = {"0.1.0": "", "0.2.0": "0.2.0/", "0.3.0": "0.3.0/"}
 """The folder of each release's records."""
 
 
