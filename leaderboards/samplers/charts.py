@@ -38,7 +38,7 @@ def figure(comparison: Comparison, ranking: Ranking | None = None) -> "Figure":
 
 def report(comparison: Comparison, path: PathLike) -> Path:
     """Write a page with the rankings of a `comparison` and each problem's curves to `path`, and give that path."""
-    sections = []
+    sections: list[Section] = []
     for ranking in comparison.rankings():
         blocks = [comparison.caption(ranking), Table(*ranking.cells()), _overview(comparison, ranking)]
         count = len(ranking.problems)

@@ -11,11 +11,11 @@ import fbc_envs
 import leaderboards
 from leaderboards.board import Board
 from leaderboards.receipts import Receipt
-from tuning import Objective, train, tune
+from tuning import Comparison, Objective, train, tune
 from tuning.learning.first_release import released
 from tuning.learning.recipes import recipe
 
-STORED, SECOND = (Path(__file__).parent / "stored" / name for name in ("version-1", "0.2.0"))
+STORED, SECOND, THIRD = (Path(__file__).parent / "stored" / name for name in ("version-1", "0.2.0", "0.3.0"))
 STICKY = {"faults": {"stiction": 0.02}}
 HYPER = {"steps": 2000, "envs": 4, "rollout": 8, "batch": 16, "epochs": 1, "width": 4, "frames": 2, "repeat": 2}
 
@@ -46,14 +46,18 @@ def test_tuned_settings_give_the_cost_that_they_record(folder, arguments):
     assert cost(baselines.make(path, task), task) == pytest.approx(written(path)["study"]["validation_cost"], rel=1e-6)
 
 
-@pytest.mark.parametrize(("folder", "task"), [(STORED, "BoilerServo"), (SECOND, "BoilerField")])
+@pytest.mark.parametrize(
+    ("folder", "task"), [(STORED, "BoilerServo"), (SECOND, "BoilerField"), (THIRD, "SolarBedServo")]
+)
 def test_an_actor_gives_the_cost_that_it_records(folder, task):
     actor = baselines.make(folder / "actor.npz", task)
     best = min(value for _, value in actor.training["curve"]["points"])
     assert cost(actor, task, episodes=50, seed=1) == pytest.approx(best, rel=1e-4)
 
 
-@pytest.mark.parametrize(("folder", "record"), [(STORED, "plant-version-1"), (SECOND, "0.2.0/plant")])
+@pytest.mark.parametrize(
+    ("folder", "record"), [(STORED, "plant-version-1"), (SECOND, "0.2.0/plant"), (THIRD, "0.3.0/plant")]
+)
 def test_a_plant_file_gives_its_task(recorded, folder, record):
     task = fbc_envs.make_task("BoilerServo", plant=folder / "plant.json")
     assert vars(task.plant.parameters) == written(folder / "plant.json")["model"]
@@ -76,6 +80,11 @@ def test_a_campaigns_stress_test_front_and_receipt_open():
     assert stamped("stress", board.stress["imc-pid"]) == written(path)
     assert stamped("front", board.front) == written(SECOND / "fronts" / "BoilerServo-v0.json")
     assert Receipt.read(SECOND / "receipt.json", path).budget == 0.5
+
+
+def test_a_comparison_of_samplers_opens(tmp_path):
+    path = THIRD / "samplers.json"
+    assert written(Comparison.load(path).save(tmp_path / "again.json")) == written(path)
 
 
 def test_a_searched_recipe_is_used():

@@ -148,7 +148,8 @@ class AdaptiveMPC(LoopController):
         rise = setpoint - setup["rest_temperature"]
         fuel: Any = seen[:, [self.fuel_column]] - setup["rest_fuel"]
         filters, memory["held"]["setpoint"] = memory["filters"], setpoint[:, 0]
-        state, covariance, filters["command"] = filters["state"], filters["covariance"], fuel
+        state: Any = filters["state"]
+        covariance, filters["command"] = filters["covariance"], fuel
         state[..., RELEASE] = state[..., RISE] = rise
         state[..., HEAT] = rise - state[..., GAIN] * drooping(fuel, state[..., DROOP])
         covariance[..., RISE, RISE] = np.maximum(error**2 - 9 * setup["bank"]["noise"], 0.0)
