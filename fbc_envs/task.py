@@ -88,6 +88,7 @@ class Task(ABC):
     unrandomized_setup: ClassVar[tuple[str, ...]] = ()
     """Entries of `setup` that follow from the plant, but stay at the middle of the ranges of `randomize=`."""
     _built = False
+    _late_change = ""  # The warning about an attribute that was set too late. Each run of the task repeats it.
 
     period: float
     """Seconds per step."""
@@ -205,12 +206,11 @@ class Task(ABC):
     def __setattr__(self, name: str, value: Any) -> None:
         declared = self._built and not name.startswith("_") and (name in vars(self) or name in dir(type(self)))
         if declared and sys._getframe(1).f_locals.get("self") is not self:  # A subclass's `__init__` may go on.
-            warnings.warn(
+            self._late_change = (
                 f"setting {name!r} of a task that is already built may change nothing, and is lost when the task is "
-                f"made again: pass a keyword ({', '.join(self._offered())}), or set it in configure() of a subclass",
-                InputWarning,
-                stacklevel=2,
+                f"made again: pass a keyword ({', '.join(self._offered())}), or set it in configure() of a subclass"
             )
+            warnings.warn(self._late_change, InputWarning, stacklevel=2)
         super().__setattr__(name, value)
 
     def __repr__(self) -> str:

@@ -68,6 +68,8 @@ class Batch:
     """`size` episodes in one structured array. `after_end` says what a step does with one that has ended."""
 
     def __init__(self, task: Task, size: int, after_end: int) -> None:
+        if task._late_change:
+            warnings.warn(task._late_change, InputWarning, stacklevel=2)
         self.task = task
         self.info_keys = ("cost", "violation", *task.reported.names)
         """The names of the rows of `values` after the reward."""
@@ -203,13 +205,13 @@ class Batch:
             raise self.refusal(code)
         costs = values[engine.COST, : self.size]
         worst = int(np.argmin(costs))  # A NaN, if there is one.
-        found = f"the cost of {self.task.id} is {costs[worst]:g} in step {self.episodes['step'][worst]} of an episode"
         if np.isnan(costs[worst]):
+            found = f"the cost of {self.task.id} is nan in step {self.episodes['step'][worst]} of an episode"
             raise InputError(f"{found}: mend its advance kernel, or trip the plant before its state overflows")
         if costs[worst] < -_ROUNDING * self.task.reward_scale and not self._warned:
             self._warned = True
             advice = "scores are ratios of costs, and mean nothing with negative ones: add a constant to the cost"
-            warnings.warn(f"{found}; {advice}", InputWarning, stacklevel=2)
+            warnings.warn(f"a step of {self.task.id} has a negative cost; {advice}", InputWarning, stacklevel=2)
         return int(np.count_nonzero(self.episodes["ended"]))
 
     @staticmethod

@@ -149,6 +149,8 @@ def test_setting_an_attribute_of_a_built_task_is_warned_of():
         task.noise = 10.0
         task.my_note = "new names are the user's own"
     assert len(said) == 1
+    with pytest.warns(InputWarning, match="setting 'noise'"):
+        Env(task)
 
 
 def test_quiet_is_not_offered_as_a_keyword():
