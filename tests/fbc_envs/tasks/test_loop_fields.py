@@ -109,7 +109,7 @@ def test_a_plant_file_names_the_signals(tmp_path, unit, shown, error, cost):
     file = write_plant_file(tmp_path / "plant.json", BoilerParameters(), Site(), {"columns": columns})
     task = fbc_envs.make_task("BoilerField", plant=file)
     assert task.reported.names == ("bed_temperature", "setpoint", "fuel", "heat_disturbance", *COST_PARTS)
-    assert task.reported.units == (shown, shown, "V", error) and task.cost_unit == cost
+    assert task.reported.units == (shown, shown, "V", error, cost, cost) and task.cost_unit == cost
     assert (task.observations["next_setpoint"].unit, task.actions.units) == (shown, ("V",))
     assert [panel.title for panel in task.panels[:2]] == ["Steam", "Gas valve"]
 
