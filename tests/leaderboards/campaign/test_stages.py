@@ -25,7 +25,8 @@ def test_the_committed_records_come_back(fbc, task_id):
     assert min(len(record.cost[0]) for record in stored) >= 100
 
 
-def test_the_check_finds_what_was_changed(fbc):
+def test_the_check_finds_what_was_changed(fbc, monkeypatch):
+    monkeypatch.setattr("leaderboards.campaign.measuring.controllers", lambda task_id, root: ["pi", "pid", "mpc"])
     assert fbc("leaderboard", TASK, "--stage", "evaluate", "--episodes", 3, "--out", "board").status == 0
     folder = Path("board/leaderboards/results")
     assert checking.check([TASK], ["pi", "pid"], folder) == (8, [])
