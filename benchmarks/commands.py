@@ -1,6 +1,6 @@
 """Wall time and memory of `fbc bench`, on an empty cache of compiled code and again, alone or beside another checkout.
 
-git worktree add ../released 8ad7a21
+git worktree add ../released be065b0
 python benchmarks/commands.py [../released]
 """
 
