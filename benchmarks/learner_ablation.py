@@ -7,7 +7,6 @@ A cell has each seed's mean cost with its last weights, over the reference contr
 
 import argparse
 import contextlib
-from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -16,12 +15,11 @@ from threadpoolctl import threadpool_limits
 import baselines
 import fbc_envs
 from tuning.learning.recipes import recipe
-from tuning.learning.recurrent_pg.guard import Guard
 from tuning.learning.recurrent_pg.optimiser import Matrix
 from tuning.learning.recurrent_pg.training import PgTraining
 
-STEPS = {"SolarBedField": 4_000_000, "BoilerField": 12_000_000}
-EPISODES, SEED, FORESIGHT = 100, 4242, 0.003
+STEPS = {"BoilerField": 16_000_000, "IncineratorField": 2_000_000}
+EPISODES, SEED = 100, 4242
 
 
 def unpaired(training: PgTraining, rng: np.random.Generator) -> list[int]:
@@ -29,15 +27,15 @@ def unpaired(training: PgTraining, rng: np.random.Generator) -> list[int]:
 
 
 VARIANTS = {
-    "every part": (FORESIGHT, None),
-    "no second loss": (0.0, None),
-    "no pairing: the two halves play different episodes": (FORESIGHT, (PgTraining, "episode_seeds", unpaired)),
-    "Adam in place of SOAP": (FORESIGHT, (Matrix, "rotate", lambda *_: None)),
-    "no whitening": (FORESIGHT, (Matrix, "whiten", lambda *_: None)),
-    "whole episodes from the start": (FORESIGHT, (PgTraining, "length", lambda training: training.decisions)),
-    "no return to safe weights": (FORESIGHT, (Guard, "watch", lambda *_: None)),
+    "every part": ({}, None),
+    "no pairing: the two halves play different episodes": ({}, (PgTraining, "episode_seeds", unpaired)),
+    "no dither": ({"dither": 0.0}, None),
+    "no second loss": ({"foresight": 0.0}, None),
+    "Adam in place of SOAP": ({}, (Matrix, "rotate", lambda *_: None)),
+    "no whitening": ({}, (Matrix, "whiten", lambda *_: None)),
+    "whole episodes from the start": ({}, (PgTraining, "length", lambda training: training.decisions)),
 }
-"""The second loss's weight, and the method that is replaced."""
+"""The hyper-parameters that change, and the method that is replaced."""
 
 
 def cost(policy: object, task: fbc_envs.Task) -> float:
@@ -45,8 +43,8 @@ def cost(policy: object, task: fbc_envs.Task) -> float:
 
 
 def trained(task: fbc_envs.Task, steps: int, seed: int, variant: str) -> object:
-    foresight, patch = VARIANTS[variant]
-    training = PgTraining(task, replace(recipe(task.id, "recurrent-pg"), steps=steps, foresight=foresight), seed)
+    hyper, patch = VARIANTS[variant]
+    training = PgTraining(task, recipe(task.id, "recurrent-pg", {**hyper, "steps": steps}), seed)
     training.begin()
     with mock.patch.object(*patch) if patch else contextlib.nullcontext():
         training.learn(lambda: None)

@@ -1,5 +1,6 @@
 import pytest
 
+import baselines
 import fbc_envs
 from baselines.registry import LEARNERS, SHIPPED, training_seeds
 from tuning.learning.first_release import earlier_choices
@@ -18,9 +19,16 @@ def test_every_learner_can_be_a_row_and_every_entry_of_the_table_is_valid():
 
 
 @pytest.mark.parametrize("task_id", fbc_envs.task_ids())
-def test_a_shipped_learner_is_one_of_the_campaigns_and_has_all_its_seeds(task_id):
+def test_every_learner_of_the_campaign_ships_with_all_its_seeds(task_id):
     shipped = {algo: seeds for algo in LEARNERS if (seeds := training_seeds(algo, task_id))}
-    assert shipped.items() <= {algo: list(range(learner(algo).seeds)) for algo in learners(task_id)}.items()
+    assert shipped == {algo: list(range(learner(algo).seeds)) for algo in learners(task_id)}
+
+
+@pytest.mark.parametrize("task_id", fbc_envs.task_ids())
+def test_the_shipped_recurrent_actors_had_todays_hyper_parameters(task_id):
+    for algo in {"recurrent-pg", "recurrent-pg-robust"} & {*learners(task_id)}:
+        for seed in training_seeds(algo, task_id):
+            assert baselines.make(algo, task_id, seed=seed).hyper == recipe(task_id, algo).stored()
 
 
 @pytest.mark.parametrize(("algo", "digest"), [("ppo", "bfd05ceb"), ("residual-ppo", "897f468e"), ("sac", "f1b9e948")])

@@ -76,12 +76,27 @@ def test_the_shipped_seeds_are_within_2_percent_of_that_optimum():
         assert 1 <= cost / task.optimal_cost(0, 100).mean() < 1.02
 
 
+def test_a_pair_shares_its_dither_and_has_opposite_noise(monkeypatch):
+    training, given = PgTraining(TASK, PgHyper(pairs=64, noise=0.1, dither=3), 0), []
+    play = training.play
+    monkeypatch.setattr(training, "play", lambda noise, rng: given.append(noise) or play(noise, rng))
+    training.update()
+    first, second = np.split(given[0], 2, axis=2)
+    assert [np.std(first + second) / 2, np.std(first - second) / 2] == pytest.approx([0.3, 0.1], rel=0.15)
+
+
+def test_even_a_short_run_trains_mostly_on_whole_episodes():
+    training, lengths = PgTraining(TASK, PgHyper(steps=40_000), 0), []
+    training.learn(lambda: lengths.append(training.length()))
+    assert lengths == sorted(lengths) and lengths[0] < 12 and lengths.count(60) * 60 > 0.6 * sum(lengths)
+
+
 def test_an_interrupted_run_ends_exactly_as_an_uninterrupted_one(tmp_path):
     def interrupt(steps, cost):
         if steps > 15_000:
             raise KeyboardInterrupt
 
-    how = {"steps": 40_000, "hyper": {"foresight": 0.003, "perturbed": 0.3}}
+    how = {"steps": 40_000, "hyper": {"perturbed": 0.3}}
     with pytest.raises(KeyboardInterrupt):
         train(TASK, "recurrent-pg", folder=tmp_path, on_validation=interrupt, **how)
     heard = []
@@ -111,6 +126,7 @@ def test_a_tasks_own_faults_come_before_the_perturbations():
         ({"gamma": 0.9}, "unknown hyper-parameter of recurrent-pg"),
         ({"width": 5}, "must be even"),
         ({"noise": 0}, "noise must be above 0"),
+        ({"dither": -1}, "must be at least 0"),
         ({"faults": 2.0}, "use --fault"),
     ],
 )

@@ -30,5 +30,5 @@ class RecurrentPg(Learner[PgHyper]):
 class RobustRecurrentPg(RecurrentPg):
     """`recurrent-pg-robust`: it gives up some cost on the usual plants for a stability margin."""
 
-    defaults = PgHyper(perturbed=0.5)
+    defaults = PgHyper(perturbed=0.5, smoothing=0.3)
     on_every_task = False

@@ -19,7 +19,7 @@ class Matrix:
     """A matrix of the network with its optimiser. All attributes are arrays, and a checkpoint holds them."""
 
     def __init__(self, weights: Floats) -> None:
-        self.weights, self.average, self.safe = weights, weights.copy(), weights.copy()
+        self.weights, self.average = weights, weights.copy()
         self.whitening = np.eye(weights.shape[1])
         self.mean, self.square = np.zeros(weights.shape), np.zeros(weights.shape)
         self.rows, self.columns = (np.zeros((size, size)) for size in weights.shape)

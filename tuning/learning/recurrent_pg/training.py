@@ -3,6 +3,9 @@
 Each episode is played twice, with the same plant, disturbances and sensor noise, and opposite noise on the actions.
 What one of the pair pays more than the other from a decision on, times that decision's noise, estimates the cost's
 slope in the action. The luck of the episode cancels, so no critic is needed.
+
+So does the drift that the noise itself causes, and the policy would never learn to correct it. Both of the pair
+therefore also get a common noise, the dither.
 """
 
 import io
@@ -26,7 +29,6 @@ from fbc_envs.task import Task
 from fbc_envs.vector import VectorEnv
 from tuning.learning.recurrent_pg import network
 from tuning.learning.recurrent_pg.foresight import LEAD, Foresight
-from tuning.learning.recurrent_pg.guard import Guard
 from tuning.learning.recurrent_pg.hyper import PgHyper
 from tuning.learning.recurrent_pg.network import F, Floats, Weights
 from tuning.learning.recurrent_pg.optimiser import Matrix
@@ -39,10 +41,14 @@ WARM_UP = 30
 """Updates over which the learning rate rises."""
 FORESIGHT_WARM_UP = 200
 """Updates over which the second loss's weight rises."""
+GROWTH, GROWTH_SHARE = 200, 0.25
+"""Episodes reach their full length after so many updates, or in a short run after this share of its steps."""
 OUTLIER = 3.0
 """No episode's slopes are larger than this many times the median episode's."""
-FLOOR = 0.003
-"""Inputs are whitened down to this variance."""
+FLOOR = 0.01
+"""Inputs are whitened down to this variance. A signal that is nearly always still would otherwise get a huge gain."""
+PULL = 0.01
+"""The least weight of the charge on an action beyond its stop, where the cost has no slope of its own."""
 
 
 @compiled
@@ -78,7 +84,6 @@ class PgTraining:
         self.matrices = [Matrix(each) for each in network.initial_weights(*sizes, np.random.default_rng(seed))]
         self._space = network.workspace(self.weights, self.decisions, hyper.pairs)
         self._foresight = Foresight(len(task.observations), len(task.observations) + 1 + units)
-        self._guard = Guard()
         self.moments = np.zeros_like(self._foresight.moments)
         self.updates = self.steps = 0
         self.env_seconds = 0.0
@@ -90,7 +95,7 @@ class PgTraining:
     def begin(self) -> None:
         output = self.matrices[-1]
         output.weights[:, len(self.task.observations)] = resting_action(self.task)
-        output.average[:] = output.safe[:] = output.weights
+        output.average[:] = output.weights
 
     def learn(self, on_step: Callable[[], None]) -> None:
         while self.steps < self.hyper.steps:
@@ -100,14 +105,12 @@ class PgTraining:
 
     def update(self) -> None:
         """Play a batch of pairs, and take one step."""
-        hyper, done, rng = (
-            self.hyper,
-            self.steps / self.hyper.steps,
-            np.random.default_rng([self.seed, self.updates, 1]),
-        )
-        length = self.length()
-        draws = rng.standard_normal((length, len(self.task.actions), hyper.pairs), F)
-        seen, costs = self.play(F(hyper.noise * 0.2 ** math.sqrt(done)) * np.concatenate([draws, -draws], 2), rng)
+        hyper, done, length = self.hyper, self.steps / self.hyper.steps, self.length()
+        rng = np.random.default_rng([self.seed, self.updates, 1])
+        draws, dither = rng.standard_normal((2, length, len(self.task.actions), hyper.pairs), F)
+        dither *= hyper.dither * (1 - done) ** 3
+        noise = F(hyper.noise * 0.2 ** math.sqrt(done)) * np.concatenate([dither + draws, dither - draws], 2)
+        seen, costs = self.play(noise, rng)
         features, gates, outputs = self._space
         features[:length, : seen.shape[1], : hyper.pairs] = seen
         network.replay(self.weights, features, gates, outputs[:length])
@@ -116,15 +119,15 @@ class PgTraining:
         _discount(differences, max(1 - 1 / (self.decisions * hyper.lookahead * 2.5 ** math.sqrt(done)), 0.0))
         slopes = np.zeros_like(outputs[:length])
         slopes[:, :, : hyper.pairs] = self._shaped(draws * differences[:, None], outputs[:length, :, : hyper.pairs])
-        rate = hyper.learning_rate * min(1 - done, (self.updates + 1) / WARM_UP) * float(self._guard.brake)
+        rate = hyper.learning_rate * min(1 - done, (self.updates + 1) / WARM_UP)
         self.descend(self._gradients(slopes, done), rate)
-        self._guard.watch(costs, self.matrices, self.updates)
         self.steps += min(length * self.repeat, self.task.steps) * 2 * hyper.pairs
         self.updates += 1
 
     def length(self) -> int:
-        """The decisions of this update's episodes."""
-        return math.ceil(self.decisions * min(0.1 + 0.9 * self.updates / self.hyper.growth, 1))
+        """The decisions of this update's episodes. They start at a tenth, since a young policy soon loses the plant."""
+        grown = max(self.updates / GROWTH, self.steps / self.hyper.steps / GROWTH_SHARE)
+        return math.ceil(self.decisions * min(0.1 + 0.9 * grown, 1))
 
     def episode_seeds(self, rng: np.random.Generator) -> list[int]:
         """A seed for each member. The two halves of the batch play the same episodes."""
@@ -156,7 +159,7 @@ class PgTraining:
         """The cost's slopes at a fixed size, with those of the charges for passing a stop and for moving."""
         sizes = np.sqrt(np.mean(slopes**2, axis=(0, 1))) + 1e-30
         slopes /= np.maximum(sizes, OUTLIER * np.median(sizes))
-        slopes += self._youth * (outputs - outputs.clip(-1, 1))  # Beyond a stop the cost has no slope of its own.
+        slopes += max(self._youth, PULL) * (outputs - outputs.clip(-1, 1))
         if self.hyper.smoothing:
             moves = self.hyper.smoothing * np.diff(outputs, axis=0)
             slopes[1:] += moves
@@ -195,7 +198,7 @@ class PgTraining:
         return RecurrentActor(self.task, [each.average for each in self.matrices], self.repeat, {})
 
     def _arrays(self) -> dict[str, Any]:
-        parts: dict[str, object] = {"foresight": self._foresight, "guard": self._guard}
+        parts: dict[str, object] = {"foresight": self._foresight}
         parts |= {f"matrix{n}": each for n, each in enumerate(self.matrices)}
         return {"moments": self.moments} | {
             f"{part}_{name}": array for part, each in parts.items() for name, array in vars(each).items()
