@@ -9,15 +9,13 @@ from fbc_envs.policies.evaluation import fingerprint
 from tuning import Objective
 from tuning.studies.protocol import effort, rows, settings_table, tune_row
 
-REDUCED = {"adaptive-mpc", "stochastic-mpc", "ekf-lqg", "safe-rto"}  # docs/controllers.md says which had less.
-
 
 @pytest.mark.parametrize("task", fbc_envs.task_ids())
 def test_every_row_is_shipped_by_one_rule_for_todays_task_and_ranges(task):
     stored = {row: SettingsFile.read(settings_path(row, task)) for row in rows(task)}
     for row, each in stored.items():
-        objective, allowed = Objective(task, row), effort(task, row, each.study["budget"])._asdict()
-        assert each.study["budget"] == 1 or row in REDUCED, row
+        objective, allowed = Objective(task, row), effort(task, row)._asdict()
+        assert each.study["budget"] == 1, row
         assert {key: each.study[key] for key in allowed} == allowed, row
         assert each.study["fingerprint"] == fingerprint(objective.task), row
         assert each.study["space"] == {name: [span.low, span.high] for name, span in objective.space.items()}, row
