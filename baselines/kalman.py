@@ -16,17 +16,24 @@ from fbc_envs.runtime.records import Array
 
 
 @kernel
+def _sparse_product(rows: Array, covariance: Array, out: Array) -> None:
+    """out ← rows P. Zeros in `rows` cost next to nothing."""
+    size = len(covariance)
+    for row in range(len(rows)):
+        for column in range(size):
+            out[row, column] = 0.0
+        for inner in range(size):
+            factor = rows[row, inner]
+            if factor != 0:
+                for column in range(size):
+                    out[row, column] += factor * covariance[inner, column]
+
+
+@kernel
 def predict_covariance(covariance: Array, transition: Array, process: Array, work: Array) -> None:
     """P ← F P Fᵀ + Q. `work` has the shape of P. Zeros in F cost next to nothing."""
     size = len(covariance)
-    for row in range(size):
-        for column in range(size):
-            work[row, column] = 0.0
-        for inner in range(size):
-            factor = transition[row, inner]
-            if factor != 0:
-                for column in range(size):
-                    work[row, column] += factor * covariance[inner, column]
+    _sparse_product(transition, covariance, work)
     for row in range(size):
         for column in range(row + 1):
             covariance[row, column] = process[row, column]
@@ -47,14 +54,7 @@ def predict_parameters(covariance: Array, rows: Array, kept: Array, process: Arr
     `work` has the shape of `rows`.
     """
     states, size = rows.shape
-    for row in range(states):
-        for column in range(size):
-            work[row, column] = 0.0
-        for inner in range(size):
-            factor = rows[row, inner]
-            if factor != 0:
-                for column in range(size):
-                    work[row, column] += factor * covariance[inner, column]
+    _sparse_product(rows, covariance, work)
     for row in range(states):
         for other in range(row + 1):
             total = 0.0

@@ -1,4 +1,6 @@
-"""Wall time and memory of `fbc bench`, on an empty cache of compiled code and again, alone or beside another checkout.
+"""Wall time and memory of `fbc bench`, alone or beside another checkout's bare `fbc bench`.
+
+The bare command runs on an empty cache of compiled code and again. The README's first command runs on an empty cache.
 
 git worktree add ../released be065b0
 python benchmarks/commands.py [../released]
@@ -14,12 +16,13 @@ from pathlib import Path
 
 import psutil
 
-RUNS = ("first use", "again")
+ROOT = Path(__file__).resolve().parent.parent
+FIRST_COMMAND = ("SolarBedClouds", "--published")
 
 
-def measure(checkout: Path, folder: str) -> tuple[float, int]:
+def measure(checkout: Path, folder: str, *arguments: str) -> tuple[float, int]:
     """Seconds, and the peak of the summed resident bytes of the command and its workers."""
-    command = [sys.executable, "-c", "from fbc_cli.main import main; main()", "bench"]
+    command = [sys.executable, "-c", "from fbc_cli.main import main; main()", "bench", *arguments]
     environment = os.environ | {"NUMBA_CACHE_DIR": folder, "PYTHONPATH": str(checkout)}
     start, peak = time.perf_counter(), 0
     process = psutil.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL)
@@ -32,13 +35,15 @@ def measure(checkout: Path, folder: str) -> tuple[float, int]:
     return time.perf_counter() - start, peak
 
 
-def runs(checkout: Path) -> list[tuple[float, int]]:
+def runs(checkout: Path, count: int, *arguments: str) -> list[tuple[float, int]]:
     with tempfile.TemporaryDirectory() as scratch:
-        return [measure(checkout.resolve(), scratch) for _ in RUNS]
+        return [measure(checkout.resolve(), scratch, *arguments) for _ in range(count)]
 
 
 if __name__ == "__main__":
-    ours, others = runs(Path(__file__).parent.parent), [runs(Path(each)) for each in sys.argv[1:]]
-    for name, (seconds, memory), *theirs in zip(RUNS, ours, *others, strict=True):
-        beside = "".join(f"; {seconds / took:.2f} times the other's {took:.0f} s" for took, _ in theirs)
-        print(f"fbc bench, {name}: {seconds:.0f} s, {memory / 1e9:.2f} GB{beside}")
+    (first,), (cold, warm) = runs(ROOT, 1, *FIRST_COMMAND), runs(ROOT, 2)
+    others = [runs(Path(each), 2) for each in sys.argv[1:]]
+    rows = {f"{' '.join(FIRST_COMMAND)}, first use": (first, 0), "bare, first use": (cold, 0), "bare, again": (warm, 1)}
+    for name, ((seconds, memory), like) in rows.items():
+        beside = "".join(f"; {seconds / each[like][0]:.2f} times the other's {each[like][0]:.0f} s" for each in others)
+        print(f"fbc bench {name}: {seconds:.0f} s, {memory / 1e9:.2f} GB{beside}")

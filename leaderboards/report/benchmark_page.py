@@ -62,6 +62,7 @@ def _task_section(run: TaskRun, styles: Styles) -> Section:
         task_charts.costs(ranking, styles),
         task_charts.cost_against_travel(ranking, styles),
         task_charts.learning_curves(ranking, styles),
+        task_charts.learning_curves(ranking, styles, by_cpu_time=True),
     ]
     return Section(short_name(run.task.id), list(filter(None, blocks)))
 

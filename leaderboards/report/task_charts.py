@@ -95,9 +95,10 @@ def learning_curves(ranking: Ranking, styles: Styles, by_cpu_time: bool = False)
     best = [least for least, each in zip(best, data, strict=True) if least <= most or each["name"] in own]
     top = min(max(float(each["y"].max()) for each in data), max(best) * min(1.03 * max(best) / min(best), 1.5))
     across = {"type": "log", "exponentformat": "SI", "dtick": 1}
+    effort = "CPU time" if by_cpu_time else "environment steps"
     layout = {
-        "title": {"text": "Learning curves on validation episodes, a line for each training seed"},
-        "xaxis": across | {"title": {"text": "CPU time (s)" if by_cpu_time else "environment steps"}},
+        "title": {"text": f"Validation cost against {effort}, a line for each training seed"},
+        "xaxis": across | {"title": {"text": effort + " (s)" * by_cpu_time}},
         "yaxis": ratio_axis([1, top, *best], f"cost ÷ that of {' or '.join(sorted(units))}"),
         "shapes": [{"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": 1, "y1": 1, "line": GUIDE}],
         "legend": {"tracegroupgap": 0},

@@ -10,6 +10,7 @@ import typer
 
 import baselines
 import fbc_envs
+from baselines.anchors import anchor
 from fbc_cli.main import _app
 from fbc_envs.registry import PLANTS
 
@@ -81,6 +82,13 @@ def test_task_ids_signals_parameters_and_controllers_are_kept(recorded):
         today[plant.name] = [each.name for each in (*plant.inputs, *plant.outputs, *parameters)]
     for folder in folders():
         assert_kept(recorded(f"{folder}registry", today), today)
+
+
+def test_the_rows_and_the_anchors_of_the_suite_are_kept(recorded):
+    rows = {task: baselines.controllers(task) for task in fbc_envs.task_ids()}
+    assert_kept(recorded("0.3.0/rows", rows), rows)
+    anchors = {task: list(anchor(fbc_envs.make_task(task))[:2]) for task in rows}
+    assert recorded("0.3.0/anchors", anchors).items() <= anchors.items()
 
 
 def test_subcommands_and_options_are_kept(recorded):

@@ -32,7 +32,7 @@ def stamped(kind, read):
     return {"format": f"fbc-envs/{kind}", "version": 1, **vars(read)}
 
 
-@pytest.mark.parametrize("folder", [STORED, SECOND])
+@pytest.mark.parametrize("folder", [STORED, SECOND, THIRD])
 def test_a_result_record_opens(folder):
     (record,) = leaderboards.read_records(folder / "results")
     assert stamped("result", record) == written(next(folder.glob("results/*/*.json")))
@@ -114,6 +114,13 @@ def test_a_checkpoint_goes_on(tmp_path):
     heard = []
     actor = train("BoilerServo", hyper=HYPER, folder=tmp_path, on_validation=lambda steps, _: heard.append(steps))
     assert heard[0] > 1000 and actor.training["curve"]["points"][0][0] < 200
+
+
+def test_a_recurrent_checkpoint_goes_on(tmp_path):
+    shutil.copytree(THIRD / "checkpoints", tmp_path, dirs_exist_ok=True)
+    heard, how = [], {"hyper": {"steps": 200_000, "pairs": 4, "width": 2}, "folder": tmp_path}
+    actor = train("SolarBedServo", "recurrent-pg", on_validation=lambda steps, _: heard.append(steps), **how)
+    assert heard[0] > 150_000 and actor.training["curve"]["points"][0][0] < 30_000
 
 
 def test_the_first_releases_recipes_are_known_since_they_name_its_checkpoints(recorded):
