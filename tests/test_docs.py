@@ -51,12 +51,15 @@ def test_its_code_blocks_run(page, fbc, monkeypatch, own_registry):
             exec(compile(code, short(page), "exec"), vars(module))
             continue
         for line in re.findall(r"^\$ (.*)", code.replace("\\\n", ""), re.MULTILINE):
-            program, *arguments = shlex.split(line, comments=True)
+            command, _, target = line.partition(" > ")
+            program, *arguments = shlex.split(command, comments=True)
             if program == "python":
                 run_script(*arguments)
             else:
                 printed = fbc(*arguments)
                 assert (program, printed.status) == ("fbc", 0), f"{line}: {printed.err}"
+                if target:
+                    Path(target).write_text(printed.out, encoding="utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=short)
@@ -68,6 +71,12 @@ def test_its_links_and_generated_tables_are_current(page, monkeypatch):
     if "table: reference" in text:
         pytest.importorskip("stable_baselines3")
     assert runpy.run_path(str(ROOT / "docs" / "generate.py"))["filled"](text) == text, "run python docs/generate.py"
+
+
+def test_a_guides_first_example_needs_no_file_of_the_checkout():
+    (row,) = re.findall(r"^\| Guides \|.*", text_of(PAGES[0]), re.MULTILINE)
+    firsts = {page: BLOCK.search(text_of(ROOT / page))[2] for page in re.findall(r"\((docs/\S+\.md)\)", row)}
+    assert len(firsts) >= 5 and [page for page, code in firsts.items() if "examples/" in code] == []
 
 
 def test_the_readme_lists_every_page():

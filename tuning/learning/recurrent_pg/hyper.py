@@ -12,7 +12,7 @@ from tuning.learning.learner import Hyper
 
 @dataclass(frozen=True)
 class PgHyper(Hyper):
-    """docs/training.md explains each."""
+    """docs/recurrent-pg.md explains each."""
 
     steps: int = 50_000_000
     pairs: int = 16
