@@ -39,7 +39,7 @@ def test_every_figure_is_drawn_and_a_users_name_stays_text(fbc, tmp_path):
     page, log = rendered(Path(report).resolve(), tmp_path / "profile")
     body = re.sub(r"<script>.*?</script>", "", page, flags=re.DOTALL)
     assert "CONSOLE" not in log and "<title>Control benchmark" in body
-    assert body.count('class="figure js-plotly-plot"') == body.count('class="figure') == 11
+    assert body.count('class="figure js-plotly-plot"') == body.count('class="figure') == 13
     assert body.index("Your methods</h2>") < body.index("Suite score</h2>") < body.index("BoilerServo-v0</h2>")
     assert not re.search(
         r"<(img|script|link)[^>]*(src|href)=\"?(http|x)", re.sub(r'data-unformatted="[^"]*"', "", body)
@@ -48,7 +48,7 @@ def test_every_figure_is_drawn_and_a_users_name_stays_text(fbc, tmp_path):
     assert legends.count(f"{NAME}:agent") == 6 and "bed temperature (°C)" in body
     entries = body.split('<g class="traces"')[1:]
     ppo = [entry for entry in entries if ">ppo</text>" in entry.partition("legendtoggle")[0]]
-    assert len(ppo) == 8 and all("rgb(0, 114, 178)" in entry.partition("legendtoggle")[0] for entry in ppo)
+    assert len(ppo) == 10 and all("rgb(0, 114, 178)" in entry.partition("legendtoggle")[0] for entry in ppo)
 
 
 @pytest.mark.parametrize(("name", "scale"), [("CfbAirTrim", "linear"), ("CfbLoadFollow", "log")])

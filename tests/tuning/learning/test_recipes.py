@@ -28,7 +28,8 @@ def test_every_learner_of_the_campaign_ships_with_all_its_seeds(task_id):
 def test_the_shipped_recurrent_actors_had_todays_hyper_parameters(task_id):
     for algo in {"recurrent-pg", "recurrent-pg-robust"} & {*learners(task_id)}:
         for seed in training_seeds(algo, task_id):
-            assert baselines.make(algo, task_id, seed=seed).hyper == recipe(task_id, algo).stored()
+            numbers = {name: each for name, each in vars(recipe(task_id, algo)).items() if not isinstance(each, dict)}
+            assert baselines.make(algo, task_id, seed=seed).hyper == numbers
 
 
 @pytest.mark.parametrize(("algo", "digest"), [("ppo", "bfd05ceb"), ("residual-ppo", "897f468e"), ("sac", "f1b9e948")])
