@@ -18,7 +18,7 @@ import fbc_envs
 from tuning.learning.base_controller import reference_rival
 from tuning.learning.learner import Run
 from tuning.learning.recipes import recipe
-from tuning.learning.recurrent_pg.training import GROWTH, PgTraining
+from tuning.learning.recurrent_pg.training import PgTraining
 from tuning.learning.registry import learner
 
 TASKS, ROUNDS = ("BoilerField", "SolarBedField"), 3
@@ -29,7 +29,7 @@ Round = Callable[[], int]
 def recurrent(task: fbc_envs.Task, **hyper: float) -> Round:
     training = PgTraining(task, recipe(task.id, "recurrent-pg", hyper), 0)
     training.begin()
-    training.updates = GROWTH  # Whole episodes, as in most of a run.
+    training.updates = training.hyper.growth  # Whole episodes, as in most of a run.
 
     def learn() -> int:
         before = training.steps

@@ -30,6 +30,8 @@ class PgHyper(Hyper):
     """The deviation of a further noise that is common to a pair, as a multiple of `noise`. It fades to zero."""
     lookahead: float = 0.06
     """The time constant of the discount at the start, as a share of the episode. It grows 2.5-fold."""
+    growth: int = 200
+    """Updates over which episodes grow from a tenth to their full length; fewer in a short run."""
     smoothing: float = 0.0
     """A charge on moving the action, against chatter on a task that has no such charge."""
     foresight: float = 0.003

@@ -41,8 +41,8 @@ WARM_UP = 30
 """Updates over which the learning rate rises."""
 FORESIGHT_WARM_UP = 200
 """Updates over which the second loss's weight rises."""
-GROWTH, GROWTH_SHARE = 200, 0.25
-"""Episodes reach their full length after so many updates, or in a short run after this share of its steps."""
+GROWTH_SHARE = 0.25
+"""Episodes reach their full length after this share of a run's steps at the latest."""
 OUTLIER = 3.0
 """No episode's slopes are larger than this many times the median episode's."""
 FLOOR = 0.01
@@ -126,7 +126,7 @@ class PgTraining:
 
     def length(self) -> int:
         """The decisions of this update's episodes. They start at a tenth, since a young policy soon loses the plant."""
-        grown = max(self.updates / GROWTH, self.steps / self.hyper.steps / GROWTH_SHARE)
+        grown = max(self.updates / self.hyper.growth, self.steps / self.hyper.steps / GROWTH_SHARE)
         return math.ceil(self.decisions * min(0.1 + 0.9 * grown, 1))
 
     def episode_seeds(self, rng: np.random.Generator) -> list[int]:
