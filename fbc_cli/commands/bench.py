@@ -199,7 +199,9 @@ def _check(
         else:
             warn(f"--out has no effect: {out} holds no leaderboard, so the committed one is checked")
     with progress("check") as advance:
-        count, problems = check(task_ids, only, jobs=jobs, on_progress=advance, split=split, episodes=episodes, **where)
+        count, problems = check(
+            task_ids, only, jobs=jobs, on_progress=advance, split=split, episodes=episodes, on_finding=warn, **where
+        )
     if json:
         print_json({"checked": count, "mismatches": problems})
     else:

@@ -1,8 +1,10 @@
 """The measurements that make up a leaderboard, each of which leaves one file."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from baselines.anchors import BEST_CLASSICAL, anchor
 from baselines.registry import controllers, shipped_settings
@@ -17,6 +19,21 @@ from leaderboards.scoring.records import ResultRecord, record_path
 STRESS = "stress"
 SEED = 0
 YARDSTICK_EPISODES = 200
+
+
+@dataclass(frozen=True)
+class _Nudged:
+    """A shipped policy whose actions move to the next number in single precision."""
+
+    policy: Any
+    direction: int
+    stateless = True
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> Any:
+        action, state = self.policy.predict(observation, state, episode_start)
+        return np.nextafter(action, self.direction * np.inf, dtype=np.float32), state
 
 
 class Measurement(NamedTuple):
@@ -43,13 +60,19 @@ class Measurement(NamedTuple):
             return min(most, given or most)
         return given or published_episodes(self.task, self.split)
 
-    def run(self, root: Path, episodes: int, seed: int = SEED) -> ResultRecord | Stress:
-        """Measure now, with the settings and actors under `root`."""
+    def run(self, root: Path, episodes: int, seed: int = SEED, nudge: int = 0) -> ResultRecord | Stress:
+        """Measure now, with the settings and actors under `root`.
+
+        A `nudge` of 1 or -1 moves each of a row's actions up or down by one rounding error.
+        """
         task = make_task(self.task, split="test" if self.split == STRESS else self.split)
         if self.controller == YARDSTICK:
             mark = YARDSTICKS[self.task]
             return bound_record(task, seed, mark.cost(task, seed, episodes), kind=mark.kind, label=mark.label)
         method = shipped(self.controller, task, root)
+        if nudge:
+            policies = [_Nudged(each, nudge) for each in method.policies()]
+            method = replace(method, policies=lambda: policies)
         if self.split == STRESS:
             return run_stress(method, task, faulty_tasks(task), episodes, seed)
         ((record, _),) = run_method(method, [task], episodes, seed)
