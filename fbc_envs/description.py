@@ -203,7 +203,7 @@ class SetpointSteps(NamedTuple):
     notice: float = 0.0
     """Seconds by which a step is announced."""
     travel: float = 0.0
-    """A set point is held longer, by this many times what the plant needs to reach it at full effort."""
+    """A set point is held longer, by this many times what the plant needs to reach it under its least helpful load."""
 
 
 Disturbance: TypeAlias = Wander | Distribution | Event | SetpointSteps

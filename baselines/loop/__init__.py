@@ -15,6 +15,7 @@ CONTROLLERS = {
         "lqg": "baselines.loop.bed_lqg:BedLQG",
         "stochastic-mpc": "baselines.loop.predictive.stochastic_mpc:StochasticMPC",
     },
+    "fbc/SolarBedServo-v0": {"timed-mpc": "baselines.loop.predictive.stochastic_mpc:TimedMPC"},
     "boiler": {
         "imc-pid": "baselines.loop.imc:ImcPID",
         **_EITHER,

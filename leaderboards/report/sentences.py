@@ -58,6 +58,8 @@ def caption(ranking: Ranking) -> str:
     """What a task's ranking was measured on, and against what."""
     task, anchor = ranking.task, ranking.anchor.controller
     role = "the best classical controller" if task.standard else "the unchanged task's best classical controller"
+    if later := ranking.overtaken_by:
+        role = f"{role} when the suite was frozen; {later} has since beaten it"
     said = [_measured_on(task, ranking.reference.episodes)]
     said.append(f"Costs are relative to {anchor}, {role if ranking.anchored else 'the reference controller'}.")
     if anchor != task.reference:
@@ -150,11 +152,17 @@ def tally(rankings: Sequence[Ranking], question: Question = "cheapest") -> str:
     return " ".join(said)
 
 
+def unit_of_cost(rankings: Sequence[Ranking]) -> str:
+    """What the costs of these rankings are relative to, in a few words."""
+    if not all(each.anchored for each in rankings):
+        return "each task's anchor"
+    return f"the {'frozen' if any(each.overtaken_by for each in rankings) else 'best'} classical controller"
+
+
 def own_tallies(rankings: Sequence[Ranking]) -> list[str]:
     """A sentence for each of the user's methods."""
     rows = [row for ranking in rankings for row in ranking.own]
-    other = "the best classical controller" if all(each.anchored for each in rankings) else "the controller named below"
-    said = []
+    other, said = unit_of_cost(rankings), []
     for name in dict.fromkeys(row.controller for row in rows):
         its = [row for row in rows if row.controller == name]
         tallied = f"{_tallied([row.relative_verdict for row in its if row.controller != row.anchor] or ['tie'])}"

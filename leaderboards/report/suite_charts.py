@@ -8,6 +8,7 @@ import numpy as np
 from baselines.anchors import BEST_CLASSICAL
 from leaderboards.report.axes import line_at_one, names_axis, point, ratio_axis
 from leaderboards.report.page import Chart, label
+from leaderboards.report.sentences import unit_of_cost
 from leaderboards.report.styles import Styles
 from leaderboards.report.tables import bare
 from leaderboards.scoring.ranking import Ranking
@@ -27,10 +28,6 @@ def styles_of(rankings: Sequence[Ranking]) -> Styles:
     return Styles({name: kinds.get(name, "classical") for name in (*order, BEST_CLASSICAL)}, groups)
 
 
-def _unit(rankings: Sequence[Ranking]) -> str:
-    return "the best classical controller" if all(each.anchored for each in rankings) else "each task's anchor"
-
-
 def scores(rankings: Sequence[Ranking], aggregates: Sequence[Aggregate], styles: Styles) -> Chart:
     """A line for each method: the interquartile mean of its relative cost, with the interval."""
     data = [point(each.method, styles, each.iqm, place, (each.low, each.high)) for place, each in enumerate(aggregates)]
@@ -38,7 +35,7 @@ def scores(rankings: Sequence[Ranking], aggregates: Sequence[Aggregate], styles:
     spanned = [1, *(end for each in aggregates for end in (each.low, each.iqm, each.high))]
     layout = {
         "title": {"text": "Suite score, with its 95 % interval: further left is better"},
-        "xaxis": ratio_axis(spanned, f"interquartile mean of cost ÷ that of {_unit(rankings)}"),
+        "xaxis": ratio_axis(spanned, f"interquartile mean of cost ÷ that of {unit_of_cost(rankings)}"),
         "yaxis": names_axis(names),
         "shapes": [line_at_one()],
         "height": 130 + 26 * len(aggregates),
@@ -63,7 +60,7 @@ def profile(rankings: Sequence[Ranking], styles: Styles) -> Chart:
         data.append({**group, "x": limits, "y": share, "line": {"color": styles.colour(name), "width": 2}})
     layout = {
         "title": {"text": "Performance profile, with 95 % bands: higher is better. A run is one seed on one task"},
-        "xaxis": ratio_axis(ends, f"cost ÷ that of {_unit(rankings)}"),
+        "xaxis": ratio_axis(ends, f"cost ÷ that of {unit_of_cost(rankings)}"),
         "yaxis": {"title": {"text": "share of runs that cost less"}, "range": [-0.03, 1.03]},
         "shapes": [line_at_one()],
         "legend": {"tracegroupgap": 0},
@@ -88,7 +85,7 @@ def verdicts(rankings: Sequence[Ranking], styles: Styles) -> Chart:
         spanned.append(min(row.relative, _FARTHEST))
     data += [point(name, styles, 1, -9) for name in lanes]  # They lie outside the chart, and make its legend.
     layout = {
-        "title": {"text": f"Against {_unit(rankings)}. Hollow: not deployable"},
+        "title": {"text": f"Against {unit_of_cost(rankings)}. Hollow: not deployable"},
         "xaxis": ratio_axis(
             spanned, "cost ÷ that of the controller on the left, with its 95 % interval; below 1 is better"
         ),

@@ -148,5 +148,18 @@ def test_closures_run_in_other_processes(agents, benchmark):
 def test_the_anchor_is_published_and_was_the_best_on_validation(task_id):
     task, records = fbc_envs.make_task(task_id), Board.read(task_id).records
     validated = [each for each in records if each.split == "validation" and each.kind in NOT_LEARNING]
+    validated = [each for each in validated if each.controller != "timed-mpc"]  # It came after the anchors.
     assert is_anchor(min(validated, key=lambda each: (each.costs.mean(), not is_anchor(each, task))), task)
     assert not is_anchor(dataclasses.replace(validated[0], controller=anchor(task).controller, settings={"x": 1}), task)
+
+
+@pytest.mark.parametrize(
+    ("task", "words"),
+    [
+        ("SolarBedClouds", "relative to stochastic-mpc, the best classical controller. "),
+        ("SolarBedServo", "when the suite was frozen; timed-mpc has since beaten it. "),
+    ],
+)
+def test_an_anchor_is_called_the_best_only_while_it_is(fbc, task, words):
+    printed = fbc("bench", task, "--published", "--controller=pi", "--episodes=10")
+    assert words in " ".join(printed.out.split())

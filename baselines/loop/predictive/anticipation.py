@@ -55,18 +55,24 @@ def holding_fields() -> dict[str, Any]:
 
 @kernel
 def lean(leaning: Record, held: Record, setpoint: float, period: float, up: float, down: float) -> float:
-    """Once a period: by how much to aim above the set point, for a plant that can move `up` and `down` so fast, per s.
-
-    A step of Δ costs V(Δ) = lag Δ² + |Δ|³ / (3 speed). With steps due at the rate h, the offset b minimises
-    b² + h E[V(Δ - b)]; this is one Newton step from b = 0. A step that is overdue is no longer awaited.
-    """
+    """Once a period: how far to aim above the set point, for a plant that can move `up` and `down` so fast, per s."""
     held.age += period
     if setpoint != held.setpoint:
         travel = leaning.travel * abs(setpoint - held.setpoint) / (up if setpoint > held.setpoint else down)
         held.setpoint, held.age, held.stepped = setpoint, -travel, True
+    return best_offset(leaning, held, up, down)
+
+
+@kernel
+def best_offset(leaning: Record, held: Record, up: float, down: float) -> float:
+    """How far to aim above the set point `held`, whose `age` leaves out the time for travel.
+
+    A step of Δ costs V(Δ) = lag Δ² + |Δ|³ / (3 speed). With steps due at the rate h, the offset b minimises
+    b² + h E[V(Δ - b)]; this is one Newton step from b = 0. A step that is overdue is no longer awaited.
+    """
     table = leaning.later if held.stepped else leaning.first
-    fall = max(min(setpoint - leaning.lowest, -leaning.fall), 0.0)
-    rise = max(min(leaning.highest - setpoint, leaning.rise), 0.0)
+    fall = max(min(held.setpoint - leaning.lowest, -leaning.fall), 0.0)
+    rise = max(min(leaning.highest - held.setpoint, leaning.rise), 0.0)
     if leaning.share == 0 or held.age > table.longest + leaning.lag:
         return 0.0
     rate = leaning.share * hazard(table, held.age)

@@ -23,8 +23,9 @@ from baselines.loop.bed_filter import (
 )
 from baselines.loop.pid import LoopController
 from baselines.loop.predictive import sky_filter
-from baselines.loop.predictive.anticipation import holding_fields, lean, leaning_fields
+from baselines.loop.predictive.anticipation import best_offset, holding_fields, lean, leaning_fields
 from baselines.loop.predictive.bed_plan import HORIZON, KNOTS, first_fuel, plan_fields, plan_setup
+from baselines.loop.predictive.hold_clock import clock_fields, time_hold
 from baselines.loop.predictive.sky_filter import IRRADIANCE, KEPT, LEVEL, NEW, expect_sun, focused, update_sky
 from baselines.loop.regulator import weight_on_moves
 from fbc_envs.description import Distribution
@@ -34,6 +35,7 @@ from fbc_envs.runtime.compiling import compiled, kernel
 from fbc_envs.runtime.records import Array, Record, record
 from fbc_envs.task import Task
 from fbc_envs.tasks.solar_bed.base import BURNOUT_LAG, SolarBedTask
+from fbc_envs.tasks.solar_bed.servo import SolarBedServo
 
 DELAYS, STROKES = 2, 3  # The feeder is prompt or a period late, and has one of three speeds.
 FEEDERS = DELAYS * STROKES
@@ -94,9 +96,12 @@ def _pose(setup: Record, loop: Record, setpoint: float, work: Record) -> None:
         expect_sun(sky, loop.skies, setup.foresight, work.suns, work.risks)
     sun, least = focused(sky, loop.skies[0].state[LEVEL]), LEAST_ROOM * problem.warming
     down = max(cooling - by_sun * sun, 0.0) + least
-    offset = lean(
-        setup.leaning, loop.held, setpoint, period, max(problem.warming - down, least) / period, down / period
-    )
+    up = max(problem.warming - down, least)
+    if setup.timed:
+        time_hold(loop.clock, loop.held, bed, setpoint, period, period / seconds)
+        offset = best_offset(setup.leaning, loop.held, up / period, down / period)
+    else:
+        offset = lean(setup.leaning, loop.held, setpoint, period, up / period, down / period)
     # The end of a spell throws the bed off, the further the less room the feeder has left to answer it.
     cloud, clear = sky.spells[0].focused, sky.spells[1].focused
     warmer, colder = by_sun * max(clear - sun, 0.0), by_sun * max(sun - cloud, 0.0)
@@ -154,6 +159,7 @@ class StochasticMPC(LoopController):
     kind = "predictive"
     stateless = True
     costly = True
+    timed = False
 
     @classmethod
     def defaults(cls, task: Task) -> dict[str, float]:
@@ -186,6 +192,7 @@ class StochasticMPC(LoopController):
             sky=sky_filter.sky_fields(task),
             cloudy="sun_hedge" in settings,
             leaning=leaning_fields(task, BURNOUT_LAG, settings.get("anticipation", 0.0)),
+            timed=self.timed,
             plan=plan_setup(task.period, (weight_on_moves(task, settings["move_weight"]) * self.high) ** 2),
             columns={**self.columns, "bed_temperature": task.observations.index("bed_temperature")},
             range=self.high,
@@ -197,6 +204,7 @@ class StochasticMPC(LoopController):
             weight=np.ones(FEEDERS),
             skies=sky_filter.hypotheses(KEPT),
             held=holding_fields(),
+            clock=clock_fields(),
             plan=np.zeros(len(KNOTS)),
             reading=math.inf,
             irradiance=math.inf,
@@ -215,3 +223,16 @@ class StochasticMPC(LoopController):
         work["matrices"] = self._work
         _act(self._setup, work, memory, seen, fuel)
         return fuel
+
+
+class TimedMPC(StochasticMPC):
+    """`timed-mpc`: `stochastic-mpc` with the task's own rule for how long a set point is held."""
+
+    stateless = True
+    timed = True
+
+    @classmethod
+    def defaults(cls, task: Task) -> dict[str, float]:
+        if not isinstance(task, SolarBedServo):
+            raise InputError(f"timed-mpc is for SolarBedServo, not for {task.id}")
+        return super().defaults(task)

@@ -63,9 +63,10 @@ def test_the_filters_find_the_dead_time_of_a_boiler_that_they_were_not_told():
         ("adaptive-mpc", "BoilerServo", "smith", 0.96),
         ("stochastic-mpc", "SolarBedField", "lqg", 0.92),
         ("stochastic-mpc", "SolarBedServo", "lqg", 0.97),
+        ("timed-mpc", "SolarBedServo", "stochastic-mpc", 0.97),
     ],
 )
-def test_it_beats_the_controller_that_does_not_anticipate_and_the_reference_on_shift(name, task, other, ratio):
+def test_it_beats_a_controller_that_anticipates_less_and_the_reference_on_shift(name, task, other, ratio):
     assert mean_cost(name, task) < ratio * mean_cost(other, task)
     shifted = fbc_envs.evaluate(baselines.make(name, task), task, "shift", episodes=12)
     assert not shifted.trips.any()
@@ -78,3 +79,16 @@ def test_its_defaults_suit_a_plant_file_of_another_scale_and_sign(tmp_path, task
     plant = write_plant_file(tmp_path / "plant.json", boiler, scaled_site(boiler, 0.0, (20, 90), 0.001), {})
     task = fbc_envs.make_task(task_id, plant=plant)
     assert mean_cost("adaptive-mpc", task, episodes=6) < 1.05 * mean_cost("lqg", task, episodes=6)
+
+
+def test_timed_mpc_expects_each_step_in_the_window_in_which_the_task_draws_it():
+    policy, state, ages = baselines.make("timed-mpc", "SolarBedServo"), None, []
+    envs = gym.make_vec("fbc/SolarBedServo-v0", 32)
+    observations, _ = envs.reset(seed=0)
+    for _ in range(599):
+        before, (actions, state) = state, policy.predict(observations, state)
+        observations = envs.step(actions)[0]
+        if before is not None:
+            later = before["held"]["stepped"] & (state["held"]["setpoint"] != before["held"]["setpoint"])
+            ages += before["held"]["age"][later].tolist()
+    assert len(ages) > 100 and np.quantile(ages, [0.05, 0.5, 0.95]) == pytest.approx([330, 600, 870], abs=60)
