@@ -1,38 +1,20 @@
 import argparse
 import collections
-import functools
-import pickle
 import queue
 import random
 import sys
 import threading
-import tracemalloc
 import types
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium import wrappers
-from gymnasium.wrappers import vector
 
 import baselines
 import fbc_envs
-from fbc_envs.policies import evaluation
 
 TASK, SHORT = "fbc/BoilerServo-v0", {"split": "validation", "steps": 60}
 pytestmark = pytest.mark.filterwarnings("error::fbc_envs.InputWarning")
-
-
-def looped(make_policy, env=None, episodes=3):
-    """The costs of a plain loop, with a new policy for each episode."""
-    env, costs = env or gym.make(TASK, **SHORT), []
-    for episode in range(episodes):
-        policy, (observation, _), cost, over = make_policy(), env.reset(seed=None if episode else 0), 0.0, False
-        while not over:
-            observation, _, terminated, truncated, info = env.step(policy(observation))
-            cost, over = cost + info["cost"], terminated or truncated
-        costs.append(cost)
-    return pytest.approx(costs, rel=1e-6)
 
 
 def evaluated(policy):
@@ -121,7 +103,7 @@ PLACES += ["a_cache"]
 
 
 @pytest.mark.parametrize("place", PLACES)
-def test_each_episode_starts_with_fresh_memory_wherever_it_is_kept(place, monkeypatch):
+def test_each_episode_starts_with_fresh_memory_wherever_it_is_kept(place, monkeypatch, looped):
     module = types.ModuleType("remembering")
     monkeypatch.setitem(sys.modules, "remembering", module)
     exec(REMEMBERING, vars(module))
@@ -129,7 +111,7 @@ def test_each_episode_starts_with_fresh_memory_wherever_it_is_kept(place, monkey
         assert evaluated(getattr(module, f"in_{place}")) == looped(PI)
 
 
-def test_an_object_that_cannot_be_copied_is_left_as_it_was():
+def test_an_object_that_cannot_be_copied_is_left_as_it_was(looped):
     policy = PI()
     assert evaluated(policy) == looped(PI) and policy.integral == 0
 
@@ -139,7 +121,7 @@ class Attributes(dict):
 
 
 @pytest.mark.parametrize("holder", [argparse.Namespace, Attributes, collections.UserDict, types.SimpleNamespace])
-def test_memory_in_a_plain_holder_is_restored(holder):
+def test_memory_in_a_plain_holder_is_restored(holder, looped):
     (memory := holder()).law = PI()
     assert evaluated(lambda seen: memory.law(seen)) == looped(PI)
 
@@ -165,7 +147,7 @@ class LatchWithReset(Latch):
 
 
 @pytest.mark.parametrize("policy", [Latch(), LatchWithReset(), Latch, lambda: Latch(), lambda task: Latch()])
-def test_a_latched_value_does_not_outlast_its_episode(policy):
+def test_a_latched_value_does_not_outlast_its_episode(policy, looped):
     kept = Latch()
     assert evaluated(policy) == looped(Latch) != looped(lambda: kept).expected
 
@@ -190,7 +172,7 @@ def test_memory_that_cannot_be_restored_is_found_by_the_replay(batched):
         evaluated(policy)
 
 
-def test_a_controller_with_state_on_self_starts_each_evaluation_alike():
+def test_a_controller_with_state_on_self_starts_each_evaluation_alike(looped):
     class OnSelf(type(baselines.make("hold", TASK))):  # Its parent declares itself stateless.
         def prepare(self):
             self.law = PI()
@@ -213,7 +195,7 @@ def integrating(seen, total):
     return 0.1 * seen[..., 2:3] + total, total
 
 
-def test_predict_gets_no_argument_that_it_does_not_name():
+def test_predict_gets_no_argument_that_it_does_not_name(looped):
     assert evaluated(Greedy()) == looped(lambda: lambda seen: 0.2 * seen[2:3])
 
 
@@ -228,17 +210,17 @@ def test_predict_gets_no_argument_that_it_does_not_name():
         lambda seen, *others: integrating(seen, others[0]),
     ],
 )
-def test_predict_gets_its_state_back(predict):
+def test_predict_gets_its_state_back(predict, looped):
     assert evaluated(types.SimpleNamespace(predict=predict)) == looped(PI)
 
 
-def test_a_state_under_another_name_is_handed_back_with_a_warning():
+def test_a_state_under_another_name_is_handed_back_with_a_warning(looped):
     with pytest.warns(fbc_envs.InputWarning, match="'hidden' is given the state"):
         cost = evaluated(types.SimpleNamespace(predict=lambda seen, hidden=None: integrating(seen, hidden)))
     assert cost == looped(PI)
 
 
-def test_a_generator_is_started_afresh_by_reset_or_else_named():
+def test_a_generator_is_started_afresh_by_reset_or_else_named(looped):
     def steps():
         policy, seen = PI(), (yield)
         while True:
@@ -259,7 +241,7 @@ def test_a_generator_is_started_afresh_by_reset_or_else_named():
         evaluated(agent.running.send)
 
 
-def test_a_random_policy_draws_anew_in_each_episode():
+def test_a_random_policy_draws_anew_in_each_episode(looped):
     rng, twin = np.random.default_rng(0), np.random.default_rng(0)
     assert evaluated(lambda seen: rng.uniform(-1, 1, 1)) == looped(lambda: lambda seen: twin.uniform(-1, 1, 1))
 
@@ -293,7 +275,7 @@ def test_a_policy_cannot_end_the_program():
         evaluated(lambda seen: sys.exit())
 
 
-def test_a_torch_module_acts_without_dropout_and_is_left_in_training():
+def test_a_torch_module_acts_without_dropout_and_is_left_in_training(looped):
     torch = pytest.importorskip("torch")
     torch.manual_seed(0)
     linear = torch.nn.Linear(11, 1).double()
@@ -323,147 +305,3 @@ def test_an_agent_of_cleanrl_is_told_how_to_hand_itself_over():
     scope = {"agent": Agent(envs), "torch": torch}
     exec("def act" + str(refusal.value).partition("def act")[2], scope)
     assert evaluated(scope["act"]) == pytest.approx(evaluated(scope["agent"].actor_mean), rel=1e-5)
-
-
-class Harder(gym.Wrapper):
-    def reset(self, *, seed=None, options=None):
-        self.dead_time = getattr(self, "dead_time", 20.0) + 10
-        return self.env.reset(seed=seed, options={"plant": {"dead_time": self.dead_time}})
-
-
-class Repeat(gym.Wrapper):
-    def step(self, action):
-        first, (*second, info) = self.env.step(action), self.env.step(action)
-        return *second, {"cost": first[4]["cost"] + info["cost"]}
-
-
-def normalized(env):
-    env = wrappers.NormalizeObservation(env)
-    env.obs_rms.update(np.float32([[0.0] * 11, [1.0] * 11]))
-    return env
-
-
-WRAPPERS = {
-    "rescaled": lambda env: wrappers.RescaleAction(env, np.float32(0), np.float32(1)),
-    "stacked": lambda env: wrappers.FrameStackObservation(env, 3),
-    "learning its statistics": normalized,
-    "with options of reset": Harder,
-    "timed": wrappers.TimeAwareObservation,
-    "residual": lambda env: baselines.residual(env, "pi", 0.5),
-    "residual, stacked": lambda env: wrappers.FrameStackObservation(baselines.residual(env, "pi"), 2),
-    "limited": lambda env: wrappers.TimeLimit(wrappers.RecordEpisodeStatistics(env), 20),
-    "repeated, limited": lambda env: wrappers.TimeLimit(Repeat(env), 20),
-}
-
-
-def mean_of(seen):
-    return np.float32([0.3 * seen.mean() + 0.1 * seen.flat[-1]])
-
-
-@pytest.mark.parametrize("wrap", WRAPPERS.values(), ids=WRAPPERS)
-def test_a_policy_acts_through_the_wrappers_of_an_environment_that_is_left_alone(wrap):
-    env, twin = (wrap(gym.make(TASK, steps=60)) for _ in range(2))
-    cost = fbc_envs.evaluate(mean_of, env, "validation", 3).cost
-    assert cost == looped(lambda: mean_of, wrap(gym.make(TASK, **SHORT)))
-    assert cost != looped(lambda: mean_of) and np.array_equal(env.reset(seed=1)[0], twin.reset(seed=1)[0])
-
-
-@pytest.mark.parametrize(
-    ("name", "many"),
-    [
-        ("residual", lambda make: vector.NormalizeReward(WRAPPERS["residual"](make()))),
-        ("rescaled", lambda make: vector.RescaleAction(make(), np.float32(0), np.float32(1))),
-        ("stacked", lambda make: make(vectorization_mode="sync", wrappers=[WRAPPERS["stacked"]])),
-        ("limited", lambda make: make(max_episode_steps=20)),
-    ],
-)
-def test_so_it_does_through_those_of_a_vector_environment(name, many):
-    cost = fbc_envs.evaluate(mean_of, many(functools.partial(gym.make_vec, TASK, 2, **SHORT)), episodes=3).cost
-    assert cost == looped(lambda: mean_of, WRAPPERS[name](gym.make(TASK, **SHORT)))
-
-
-@pytest.mark.parametrize(
-    "make",
-    [lambda: wrappers.NormalizeObservation(gym.make(TASK)), lambda: vector.NormalizeObservation(gym.make_vec(TASK))],
-)
-def test_a_normalisation_without_statistics_is_named(make):
-    with pytest.warns(fbc_envs.InputWarning, match="NormalizeObservation has no statistics"):
-        fbc_envs.evaluate(mean_of, make(), episodes=1, max_episode_steps=2)
-
-
-def test_a_result_tells_its_episodes_from_those_that_were_cut_or_changed():
-    env = gym.make(TASK, **SHORT)
-    same = [fbc_envs.evaluate(mean_of, each, episodes=2) for each in (env, WRAPPERS["stacked"](env))]
-    others = [fbc_envs.evaluate(mean_of, each, episodes=2) for each in (Harder(env), WRAPPERS["limited"](env))]
-    others += [fbc_envs.evaluate(mean_of, env, "test", 2)]
-    assert {each.fingerprint for each in pickle.loads(pickle.dumps(same))} == {evaluation.fingerprint(env.task)}
-    assert len({each.fingerprint for each in (*same, *others)}) == 4
-
-
-def test_a_vector_wrapper_that_cannot_be_applied_is_refused():
-    with pytest.raises(fbc_envs.InputError, match="vector wrapper Mine"):
-        fbc_envs.evaluate(mean_of, type("Mine", (gym.vector.VectorWrapper,), {})(gym.make_vec(TASK, 2)))
-
-
-def test_chunks_give_the_result_of_one_batch_in_less_memory(monkeypatch):
-    def run():
-        tracemalloc.start()
-        result = fbc_envs.evaluate(baselines.make("pi", TASK), TASK, episodes=5000, record=300, steps=5)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return result, peak
-
-    run()
-    whole, much = run()
-    monkeypatch.setattr(evaluation, "most_episodes", lambda task: 16 * 200)
-    chunked, little = run()
-    assert np.array_equal(whole.cost, chunked.cost) and little < much / 3
-    assert np.array_equal(whole.trajectories["fuel"], chunked.trajectories["fuel"])
-
-
-def test_too_much_to_record_is_refused_at_once():
-    with pytest.raises(fbc_envs.InputError, match="record fewer"):
-        fbc_envs.evaluate(mean_of, TASK, episodes=1000, record=1000, steps=1_000_000)
-
-
-class Square:
-    """Holds each of the actions in turn."""
-
-    def __init__(self, *actions):
-        self.actions = np.float32(actions)
-
-    def predict(self, seen, state, episode_start):
-        step = state or 0
-        return np.tile(self.actions[step % len(self.actions)], (len(seen), 1)), step + 1
-
-
-@pytest.mark.parametrize(
-    ("actions", "turns"),
-    [
-        ([[0.011], [0.0]], 59),  # 0.55 % of the range
-        ([[0.009], [0.0]], 0),
-        ([[0.008], [0.016], [0.008], [0.0]], 29),  # The last move back has only just passed the band.
-        ([[step / 60] for step in range(60)], 0),
-    ],
-)
-def test_reversals_are_counted_per_hour(actions, turns):
-    result = fbc_envs.evaluate(Square(*actions), TASK, episodes=2, scenario="paper", steps=60)
-    assert result.reversals == pytest.approx([turns * 3600 / 120] * 2)
-
-
-def test_on_the_incinerator_the_flows_reverse_and_not_their_rates():
-    def per_episode(*rates):
-        policy = Square(*([0, rate, 0, rate] for rate in rates))
-        return fbc_envs.evaluate(policy, "Incinerator", episodes=1, steps=40).reversals[0] * 80 / 3600
-
-    assert per_episode(0.5, 0.0) == 0
-    assert per_episode(*[1] * 5, *[-1] * 5) == pytest.approx(2 * 7)
-
-
-def test_a_controller_passes_through_wrappers_unless_they_change_its_signals():
-    pi, env = baselines.make("pi", TASK), gym.make(TASK, **SHORT)
-    with pytest.warns(fbc_envs.InputWarning, match="task's own signals"):
-        cost = fbc_envs.evaluate(pi, normalized(env), episodes=3).cost
-    assert np.array_equal(cost, evaluated(pi))
-    stuck = wrappers.TransformAction(env, lambda action: 0 * action, env.action_space)
-    assert fbc_envs.evaluate(pi, stuck, episodes=3).cost == looped(lambda: lambda seen: [0.0])
