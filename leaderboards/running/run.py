@@ -61,9 +61,11 @@ class TaskRun:
         return rank(self.task, self.records, published_board(self.task), self.anchor)
 
     def first_episodes(self) -> dict[str, Trajectory]:
-        """`trajectories`, and the anchor's first episode if its row is a published one, which holds none."""
+        """`trajectories`, and the anchor's first episode if its row is a published one, or if no row has run."""
         anchor = self.ranking.anchor
-        if anchor.controller in self.trajectories or anchor.controller not in self.ranking.records:
+        if anchor.controller in self.trajectories or (
+            self.trajectories and anchor.controller not in self.ranking.records
+        ):
             return self.trajectories
         ((_, episode),) = run_method(shipped(anchor.controller, self.task), [self.task], 1, anchor.seed)
         return {**self.trajectories, anchor.controller: episode}

@@ -21,7 +21,6 @@ from fbc_envs.registry import make_task
 from fbc_envs.task import Task
 
 EPISODES = 100
-_CLEARLY = 1.02
 
 
 class Rival(NamedTuple):
@@ -59,7 +58,8 @@ def _validation_cost(task: Task, name: str, settings: str, episodes: int) -> flo
 def best_rival(task: Task, root: Path = SHIPPED) -> Rival:
     """The row of least `validation` cost, `mpc` included. On a plant file, where none is tuned, the reference.
 
-    A row's study has recorded that cost. Only where it is of other episodes or another task is the row run here.
+    A row's study has recorded that cost. A slow row had fewer episodes, and is compared with the leader of the others
+    on those. Only a row without a study of this task is run here.
     """
     if not fits_shipped(task):
         return reference_rival(task, root)
@@ -79,8 +79,9 @@ def best_rival(task: Task, root: Path = SHIPPED) -> Rival:
             return recorded[name]
         if files[name] is None and name != task.reference and studies:  # Nobody has tuned it, unlike the others.
             return math.inf
-        if name in studies and recorded[name] > _CLEARLY * run(leader, counts[name]):
-            return math.inf  # It had fewer episodes because it is slow, and it has lost on those.
-        return run(name, episodes)
+        if not leader:
+            return run(name, episodes)
+        few = counts.get(name, EPISODES)
+        return (recorded[name] if name in studies else run(name, few)) / run(leader, few) * recorded[leader]
 
     return _row(min(files, key=cost), task, root)

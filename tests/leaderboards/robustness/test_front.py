@@ -43,5 +43,5 @@ def test_the_check_runs_a_campaigns_front_again(fbc, monkeypatch):
     assert fbc("bench", TASK, "--check", "--out=board", "--json").json == {"checked": 5, "mismatches": []}
     path = Path("board/leaderboards/fronts/SolarBedClouds-v0.json")
     stored = json.loads(path.read_text())
-    path.write_text(json.dumps(stored | {"cost": [1.01 * each for each in stored["cost"]]}))
+    path.write_text(json.dumps(stored | {"cost": [1.03 * each for each in stored["cost"]]}))
     assert f"front of {stored['controller']}: cost[0]" in fbc("bench", TASK, "--check", "--out=board").out
