@@ -3,6 +3,7 @@
 import _thread
 import contextlib
 import errno
+import gc
 import importlib
 import itertools
 import os
@@ -106,6 +107,7 @@ def main() -> None:
     # The matrices here are small, so BLAS threads only fight each other and the worker processes.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    gc.set_threshold(20_000)  # Numba makes millions of objects as it compiles, and few of them are garbage.
     with reserved_output():
         status = run(sys.argv[1:])
     sys.exit(status)

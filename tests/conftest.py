@@ -1,9 +1,12 @@
+import gc
 import json
 from dataclasses import dataclass
 
 import pytest
 
 from fbc_cli.main import run
+
+gc.set_threshold(50_000)  # Much of the suite's time goes to Numba, which the collector slows.
 
 
 @dataclass

@@ -21,6 +21,10 @@ def text_of(page):
     return page.read_text(encoding="utf-8")
 
 
+GUIDE_EXAMPLE = BLOCK.search(text_of(ROOT / "docs" / "benchmark-my-agent.md"))[2]
+"""The README and an example repeat it, and it need run only once."""
+
+
 def short(path):
     return str(path.relative_to(ROOT))
 
@@ -45,6 +49,8 @@ def test_its_code_blocks_run(page, fbc, monkeypatch, own_registry):
     module = types.ModuleType("page")
     monkeypatch.setitem(sys.modules, "page", module)
     for language, code in BLOCK.findall(text_of(page)):
+        if page == PAGES[0] and code == GUIDE_EXAMPLE:
+            continue
         if NEEDS_RL.search(code):
             pytest.importorskip("stable_baselines3")
         if language == "python":
@@ -88,4 +94,4 @@ def test_an_example_runs(script, tmp_path, monkeypatch):
     if NEEDS_RL.search(text_of(script)):
         pytest.importorskip("stable_baselines3")
     monkeypatch.chdir(tmp_path)
-    assert run_script(script) or list(tmp_path.iterdir())
+    assert text_of(script).partition("\n\n")[2] == GUIDE_EXAMPLE or run_script(script) or list(tmp_path.iterdir())

@@ -4,6 +4,7 @@ import asyncio
 import concurrent.futures
 import contextlib
 import functools
+import gc
 import importlib.util
 import itertools
 import multiprocessing
@@ -65,7 +66,7 @@ def _finished(
             yield flying.pop(future), future.result()
 
 
-def _start_worker(lifeline: Any) -> None:
+def _start_worker(lifeline: Any, thresholds: tuple[int, int, int]) -> None:
     """Leave Ctrl-C and standard output to the parent, and exit once it lets go of the lifeline."""
 
     def watch() -> None:
@@ -73,6 +74,7 @@ def _start_worker(lifeline: Any) -> None:
             lifeline.recv()
         os._exit(1)
 
+    gc.set_threshold(*thresholds)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stdout = sys.stderr
     os.dup2(2, 1)
@@ -123,7 +125,7 @@ def _on_processes(
     if sys.platform == "win32":
         jobs = min(jobs, MAX_WINDOWS_PROCESSES)
     lifeline, held = context.Pipe(duplex=False)
-    pool = concurrent.futures.ProcessPoolExecutor(jobs - here, context, _start_worker, (lifeline,))
+    pool = concurrent.futures.ProcessPoolExecutor(jobs - here, context, _start_worker, (lifeline, gc.get_threshold()))
     own = None
 
     def submit(item: Item) -> Any:

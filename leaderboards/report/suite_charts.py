@@ -21,7 +21,8 @@ _FARTHEST = 1.5
 def styles_of(rankings: Sequence[Ranking]) -> Styles:
     """The styles of a report. The strongest colours go to the user's methods, the learners and the anchors."""
     kinds = {row.controller: str(row.kind) for ranking in rankings for row in ranking.rows}
-    anchors = {ranking.anchor.controller for ranking in rankings}
+    anchors = {ranking.anchor.controller: ranking.anchor.kind for ranking in rankings}
+    kinds = anchors | kinds  # An anchor is drawn even where it is no row.
     order = sorted(kinds, key=lambda name: (kinds[name] != "user", kinds[name] != "learned", name not in anchors, name))
     together = [name for name in kinds if kinds[name] in ("user", "learned")]
     groups = [together, [*suite_runs(rankings), BEST_CLASSICAL], *(ranking.records for ranking in rankings)]

@@ -159,9 +159,10 @@ def test_an_sb3_model_runs_behind_its_normalisation(fbc):
     assert by_controller(printed)["model.zip"]["cost"] == pytest.approx(expected.cost.mean())
 
 
-def test_a_trained_actor_and_a_settings_file_find_their_task(fbc):
+def test_a_trained_actor_and_a_settings_file_find_their_task(fbc, monkeypatch):
     pytest.importorskip("stable_baselines3")
-    trained = fbc("train", "BoilerServo", "--steps", 2000, "--hyper", "envs=8", "--json").json
+    monkeypatch.setattr("tuning.learning.training.VALIDATIONS", 2)
+    trained = fbc("train", "BoilerServo", "--steps", 2000, "--hyper", "envs=8", "--hyper", "clone=0", "--json").json
     settings = {"format": "fbc-envs/settings", "version": 1, "task": "fbc/BoilerServo-v0", "controller": "imc-pid"}
     Path("slow.json").write_text(json.dumps(settings | {"settings": {"lambda": 150}}), encoding="utf-16")
     named = ("--policy", trained["actor"], "--controller", "slow.json")

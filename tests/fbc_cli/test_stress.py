@@ -49,7 +49,7 @@ def test_a_bad_fault_is_refused(fbc, command, fault, message):
 
 def test_ctrl_c_keeps_and_has_printed_what_was_finished(fbc):
     Path("my.py").write_text(
-        "def stop(seen):\n    if seen.shape[-1] != 11: raise KeyboardInterrupt\n    return seen[..., 2:3] * 0.1\n"
+        "def stop(seen):\n    if seen.shape[-1] != 11: raise KeyboardInterrupt\n    return seen[:, 2:3] * 0.1\n"
     )
     printed = fbc(*QUICK, "IncineratorLinear", "--policy=my.py:stop")
     assert printed.status == 130 and "my.py:stop" in printed.out and "ran on fbc/IncineratorLinear-v0" in printed.err

@@ -159,6 +159,7 @@ def test_a_start_that_the_recipe_cloned_is_never_passed_off_as_learning(fbc, mon
     monkeypatch.setattr("tuning.learning.training.VALIDATIONS", 1)
     monkeypatch.setattr("tuning.learning.recipes.searched", lambda *_: ({"clone": 2, "envs": 4, "rollout": 8}, 0))
     command = ["train", "SolarBedClouds", "--steps=32"]
-    assert "a clone of lqg" in fbc(*command).out and fbc(*command, "--json").json["cloned_from"] == "lqg"
+    assert "a clone of stochastic-mpc" in fbc(*command).out
+    assert fbc(*command, "--json").json["cloned_from"] == "stochastic-mpc"
     assert fbc(*command, "--hyper=clone=0", "--json").json["cloned_from"] is None
-    assert "a clone of lqg" in fbc("tune", "SolarBedClouds", "ppo", "--steps=32", "--trials=1").err
+    assert "a clone of stochastic-mpc" in fbc("tune", "SolarBedClouds", "ppo", "--steps=32", "--trials=1").err

@@ -23,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("error::fbc_envs.InputWarning")
 
 def agent(gain, task="BoilerServo"):
     if task == "BoilerServo":
-        return lambda observation: gain * observation[..., 2:3]
+        return lambda observation: gain * observation[:, 2:3]
     return baselines.make("lqr", task) if gain == 0.1 else lambda observation: gain * observation[..., :3] ** 2
 
 
@@ -65,7 +65,10 @@ def test_a_published_row_is_what_running_it_gives(benchmark):
 
 
 def test_published_records_serve_only_the_task_and_episodes_that_they_are_of(monkeypatch):
-    task, mine = fbc_envs.make_task("IncineratorLinear", split="test"), {"mine": {"IncineratorLinear": agent(0, "")}}
+    task, mine = (
+        fbc_envs.make_task("IncineratorLinear", split="test"),
+        {"mine": {"IncineratorLinear": agent(0.1, "IncineratorLinear")}},
+    )
     assert published_rows(task, 400, 0) and not published_rows(task, 401, 0) and not published_rows(task, 5, 1)
     assert leaderboards.bench(mine).frame().episodes[0] == 400
     assert not leaderboards.bench(mine, episodes=2, steps=20).frame().published.any()

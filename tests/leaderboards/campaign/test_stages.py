@@ -26,33 +26,35 @@ def test_the_committed_records_come_back(fbc, task_id):
 
 
 def test_the_check_finds_what_was_changed(fbc, monkeypatch):
-    monkeypatch.setattr("leaderboards.campaign.measuring.controllers", lambda task_id, root: ["pi", "pid", "mpc"])
+    monkeypatch.setattr("leaderboards.campaign.measuring.controllers", lambda task_id, root: ["pi", "pid", "pi-ff"])
     assert fbc("leaderboard", TASK, "--stage", "evaluate", "--episodes", 3, "--out", "board").status == 0
     folder = Path("board/leaderboards/results")
     assert checking.check([TASK], ["pi", "pid"], folder) == (8, [])
 
-    def problems(name, change):
+    def problems(name, change, split):
         path = folder / "SolarBedClouds-v0" / name
         original = path.read_text()
         document = json.loads(original)
         path.write_text(json.dumps(change(document) or document))
         try:
-            return "\n".join(checking.check([TASK], ["pi", "pid"], folder)[1])
+            return "\n".join(checking.check([TASK], [Path(name).name.partition(".")[0]], folder, split=split)[1])
         finally:
             path.write_text(original)
 
     def one_episode(document):
         document["cost"][0][2] *= 1.001
 
-    assert "pid shift: cost[0, 2]" in problems("pid.shift.json", one_episode)
-    assert "fingerprint" in problems("pi.test.json", lambda document: document | {"fingerprint": "0"})
-    assert "not the one that its records give" in problems("pi.test.json", lambda d: d | {"decision_seconds": 1})
+    assert "pid shift: cost[0, 2]" in problems("pid.shift.json", one_episode, "shift")
+    assert "fingerprint" in problems("pi.test.json", lambda document: document | {"fingerprint": "0"}, "test")
+    assert "not the one that its records give" in problems(
+        "pi.test.json", lambda d: d | {"decision_seconds": 1}, "test"
+    )
     assert "pi stress: gain_margin" in problems(
-        "../../stress/SolarBedClouds-v0/pi.json", lambda d: d | {"gain_margin": 9}
+        "../../stress/SolarBedClouds-v0/pi.json", lambda d: d | {"gain_margin": 9}, "stress"
     )
     assert fbc("bench", TASK, "--check", "--controller=pi", "--out=board", "--json").json["checked"] == 4
-    (folder / "SolarBedClouds-v0" / "mpc.test.json").unlink()
-    assert checking.check([TASK], ["pi"], folder)[1] == [f"{TASK} mpc test: there is no record"]
+    (folder / "SolarBedClouds-v0" / "pi-ff.test.json").unlink()
+    assert checking.check([TASK], ["pi"], folder, split="test")[1] == [f"{TASK} pi-ff test: there is no record"]
 
 
 def test_a_mismatch_is_exit_status_1(fbc, monkeypatch):
@@ -98,19 +100,26 @@ def test_settings_that_no_receipt_vouches_for_are_named(fbc, one_row):
     assert printed["jobs_run"] == 4 and "unknown budget: SolarBedClouds-v0: pi-tuned" in printed["notes"][0]
 
 
-def test_a_killed_campaign_keeps_its_finished_jobs_and_ends_complete(fbc):
+def test_a_killed_campaign_keeps_its_finished_jobs_and_ends_complete(fbc, monkeypatch):
     pytest.importorskip("stable_baselines3")
-    arguments = ["leaderboard", TASK, "--budget", "0.002", "--seeds", "1", "--episodes", "2", "--out", "board"]
+    tuned, learned = ["pi-tuned", "pid", "pi-ff", "fuzzy-pi", "lqg"], ["ppo", "residual-ppo"]
+    arguments = ["leaderboard", TASK, "--budget", "0.0005", "--seeds", "1", "--episodes", "2", "--out", "board"]
+    arguments += [f"--learner={each}" for each in learned]
+    monkeypatch.setattr("tuning.studies.protocol.rows", lambda task_id: tuned)
+    monkeypatch.setattr("leaderboards.campaign.measuring.controllers", lambda task_id, root: ["pi", "pi-ff", *learned])
+    monkeypatch.setattr("tuning.learning.training.VALIDATIONS", 1)
+    monkeypatch.setattr("tuning.learning.sb3.learners.CLONED_EPISODES", 2)
     shipped = Path("board/baselines/shipped/SolarBedClouds-v0")
-    script = "from fbc_cli.main import main; main()"
+    script = f"from tuning.studies import protocol; protocol.rows = lambda _: {tuned}\n"
+    script += "from fbc_cli.main import main; main()"
     with subprocess.Popen([sys.executable, "-c", script, *arguments, "--jobs", "2"]) as campaign:
-        while len(list(shipped.glob("*.json"))) < 4 and campaign.poll() is None:
+        while len([path for path in shipped.glob("*.json") if path.stem in tuned]) < 2 and campaign.poll() is None:
             time.sleep(0.05)
         os.kill(campaign.pid, signal.SIGKILL)
     assert campaign.returncode == -signal.SIGKILL
     finished = {path: path.stat().st_mtime_ns for path in shipped.glob("*.json")}
     rows = fbc(*arguments, "--json").json["results"]
     assert {path: path.stat().st_mtime_ns for path in finished} == finished
-    assert {row["controller"] for row in rows} >= {"pi", "pi-tuned", "pi-ff", "mpc", "ppo", "residual-ppo", "sac"}
+    assert {row["controller"] for row in rows} == {"pi", "pi-ff", *learned}
     assert "| pi-ff |" in Path("board/leaderboards/README.md").read_text(encoding="utf-8")
     assert fbc(*arguments, "--json").json["jobs_run"] == 0

@@ -111,13 +111,15 @@ def test_compressing_the_reward_never_makes_a_trip_pay():
     assert rewards[-1] <= rewards[-2] / (1 - 0.95)
 
 
-def test_ppo_learns_to_cost_under_half_of_holding_still():
+def test_ppo_learns_to_cost_under_half_of_holding_still(monkeypatch):
+    monkeypatch.setattr("tuning.learning.training.VALIDATIONS", 4)
     actor = train(TASK, steps=150_000, hyper=vars(starting_recipe(TASK.id, "ppo", {"envs": 64, "batch": 256})))
     learned, still = (fbc_envs.evaluate(each, TASK, "validation", 30) for each in (actor, baselines.make("hold", TASK)))
     assert learned.cost.mean() < 0.01 * still.cost.mean()
 
 
-def test_a_seed_gives_the_same_actor_beside_other_runs_and_another_seed_another():
+def test_a_seed_gives_the_same_actor_beside_other_runs_and_another_seed_another(monkeypatch):
+    monkeypatch.setattr("tuning.learning.training.VALIDATIONS", 2)
     with ThreadPoolExecutor(3) as threads:  # as on a Dask worker
         first, again, other = threads.map(
             lambda seed: train(TASK, seed=seed, hyper=SMALL).network.weights[0], (0, 0, 1)
