@@ -7,6 +7,7 @@ pytest.importorskip("stable_baselines3")
 import baselines
 import fbc_envs
 from baselines.registry import LEARNERS, SHIPPED
+from leaderboards import read_records
 from tuning import train
 from tuning.learning import recipes
 from tuning.learning.base_controller import best_rival
@@ -56,3 +57,10 @@ def test_on_the_standard_task_the_recorded_costs_decide(root):
     stored["study"]["validation_cost"] = 0.0
     path.write_text(json.dumps(stored))
     assert best_rival(fbc_envs.make_task(TASK), root) == ("fuzzy-pi", stored["settings"], stored["steps"])
+
+
+@pytest.mark.parametrize("task_id", ["fbc/SolarBedServo-v0", TASK, "fbc/BoilerServo-v0"])
+def test_a_row_that_was_tuned_on_fewer_episodes_wins_where_it_does_on_the_leaderboard(task_id):
+    records = [each for each in read_records() if (each.task, each.split) == (task_id, "validation")]
+    best = min((each for each in records if each.kind != "learned"), key=lambda each: each.costs.mean())
+    assert best_rival(fbc_envs.make_task(task_id)).name == best.controller
