@@ -46,4 +46,4 @@ def plants():
 
 if __name__ == "__main__":
     screenshot(plants(), DOCS / "plants.png", 960, 560)
-    screenshot(leaderboards.bench({}).figure("verdict"), DOCS / "verdict.png", 960, 800)
+    screenshot(leaderboards.bench({}).figure("verdict"), DOCS / "verdict.png", 960, 860)

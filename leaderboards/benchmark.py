@@ -164,8 +164,8 @@ class Benchmark:
         """One of the report's figures, as a Plotly figure.
 
         Of all tasks: `aggregate` (the suite score), `profile` (the performance profile) and `verdict` (each method
-        that learns, or is yours, against the anchor). Of `task`, by default the first: `ranking`, `episode`, `travel`
-        (cost against travel), `curves` (learning curves against steps) and `curves-cpu` (against CPU time).
+        that learns, or is yours, against classical control). Of `task`, by default the first: `ranking`, `episode`,
+        `travel` (cost against travel), `curves` (learning curves against steps) and `curves-cpu` (against CPU time).
         """
         import plotly.graph_objects as go
 

@@ -22,7 +22,7 @@ from fbc_cli.options import (
     Wrapper,
     chosen_task,
 )
-from fbc_cli.output import print_json, results_only, write_csv
+from fbc_cli.output import print_json, print_text, results_only, write_csv
 
 
 def command(
@@ -107,4 +107,5 @@ def command(
             }
         )
     else:
-        print(f"{title}: {summary}\nPlot: {files['plot']}\nSignals: {files['csv']}")
+        print_text(f"{title}: {summary}")
+        print(f"Plot: {files['plot']}\nSignals: {files['csv']}")

@@ -12,6 +12,7 @@ from leaderboards.report.sentences import unit_of_cost
 from leaderboards.report.styles import Styles
 from leaderboards.report.tables import bare
 from leaderboards.scoring.ranking import Ranking
+from leaderboards.scoring.statistics import compare
 from leaderboards.scoring.suite import Aggregate, suite_runs
 
 _FARTHEST = 1.5
@@ -72,28 +73,34 @@ def profile(rankings: Sequence[Ranking], styles: Styles) -> Chart:
 
 
 def verdicts(rankings: Sequence[Ranking], styles: Styles) -> Chart:
-    """A line for each task: the relative cost of each learner and of each of the user's methods."""
+    """A line for each task: each learner and each of the user's methods, against the best classical controller."""
+    units = [each.records.get(each.overtaken_by or "", each.anchor) for each in rankings]
     rows = [(place, row) for place, each in enumerate(rankings) for row in each.rows if row.kind in ("user", "learned")]
     lanes = list(dict.fromkeys(row.controller for _, row in sorted(rows, key=lambda each: each[1].kind != "user")))
     data, spanned = [], [0.95, 1.05]
     for place, row in rows:
-        height = place + 0.7 * ((lanes.index(row.controller) + 0.5) / len(lanes) - 0.5)
-        data.append(point(row.controller, styles, row.relative, height, row.relative_ci, most=_FARTHEST))
+        ranking = rankings[place]
+        present = [name for name in lanes if name in ranking.records]
+        height = place + 0.75 * ((present.index(row.controller) + 0.5) / len(present) - 0.5)
+        paired = compare(ranking.records[row.controller].costs, units[place].costs)
+        data.append(point(row.controller, styles, paired.ratio, height, (paired.low, paired.high), most=_FARTHEST))
         marker = data[-1]["marker"] | {"size": 9}
         if row.deployable is False:
             marker |= {"symbol": marker["symbol"] + "-open", "line": {"width": 1.5}}
         data[-1] |= {"showlegend": False, "marker": marker}
-        spanned.append(min(row.relative, _FARTHEST))
+        spanned.append(min(paired.ratio, _FARTHEST))
     data += [point(name, styles, 1, -9) for name in lanes]  # They lie outside the chart, and make its legend.
     layout = {
-        "title": {"text": f"Against {unit_of_cost(rankings)}. Hollow: not deployable"},
+        "title": {"text": "Against classical control. Hollow: not deployable"},
         "xaxis": ratio_axis(
             spanned, "cost ÷ that of the controller on the left, with its 95 % interval; below 1 is better"
         ),
-        "yaxis": names_axis([f"{bare(each.task.id)}: {each.anchor.controller}" for each in rankings]),
+        "yaxis": names_axis(
+            [f"{bare(each.task.id)}: {unit.controller}" for each, unit in zip(rankings, units, strict=True)]
+        ),
         "shapes": [line_at_one()],
         "legend": {"tracegroupgap": 0},
         "showlegend": True,
-        "height": max(150 + (12 + 8 * len(lanes)) * len(rankings), 130 + 22 * len(lanes)),
+        "height": max(150 + (12 + 9 * len(lanes)) * len(rankings), 130 + 22 * len(lanes)),
     }
     return {"data": data, "layout": layout}

@@ -216,7 +216,7 @@ def test_results_under_faults_are_marked_and_choose_their_verdict_anew(fbc):
     printed = fbc(*QUICK, "--controller=ppo", "--fault=delay=3", "--json")
     assert not any(row["comparable"] for row in printed.json["results"]) and printed.json["optima"] == {}
     assert printed.json["verdicts"] and "validation" in {each.split for each in read_records("fbc-results/results")}
-    assert "Not comparable" in fbc("run", "BoilerServo", "pi", "--fault=delay=3").out
+    assert "Not comparable" in " ".join(fbc("run", "BoilerServo", "pi", "--fault=delay=3").out.split())
 
 
 def test_measured_sunlight_is_replayed_on_the_tasks_with_clouds(fbc):

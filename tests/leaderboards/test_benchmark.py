@@ -166,3 +166,10 @@ def test_the_anchor_is_published_and_was_the_best_on_validation(task_id):
 def test_an_anchor_is_called_the_best_only_while_it_is(fbc, task, words):
     printed = fbc("bench", task, "--published", "--controller=pi", "--episodes=10")
     assert words in " ".join(printed.out.split())
+
+
+def test_the_verdicts_chart_agrees_with_the_verdict_where_the_anchor_has_been_overtaken():
+    benchmark = leaderboards.bench({"mine": {"SolarBedServo": baselines.make("pi", "SolarBedServo")}}, episodes=20)
+    (verdict,), figure = benchmark.to_dict()["verdicts"], benchmark.figure("verdict")
+    drawn = next(each for each in figure.data if each.name == verdict["learned"])
+    assert verdict["against"] in figure.layout.yaxis.ticktext[0] and drawn.x[0] == pytest.approx(verdict["ratio"])
