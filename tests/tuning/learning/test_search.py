@@ -52,11 +52,11 @@ def test_the_rival_is_the_row_of_least_validation_cost_on_the_task_as_given():
 
 
 def test_on_the_standard_task_the_recorded_costs_decide(root):
-    path = root / "SolarBedClouds-v0" / "fuzzy-pi.json"
-    stored = json.loads(path.read_text())
-    stored["study"]["validation_cost"] = 0.0
+    path = root / "SolarBedClouds-v0" / "stochastic-mpc.json"
+    stored, runner_up = (json.loads(each.read_text()) for each in (path, path.with_stem("lqg")))
+    stored["study"]["validation_cost"] *= 2
     path.write_text(json.dumps(stored))
-    assert best_rival(fbc_envs.make_task(TASK), root) == ("fuzzy-pi", stored["settings"], stored["steps"])
+    assert best_rival(fbc_envs.make_task(TASK), root) == ("lqg", runner_up["settings"], runner_up["steps"])
 
 
 @pytest.mark.parametrize("task_id", ["fbc/SolarBedServo-v0", TASK, "fbc/BoilerServo-v0"])
