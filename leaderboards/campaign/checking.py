@@ -69,8 +69,10 @@ def check(
 
     def note(name: str, finding: Finding | None) -> None:
         if finding:
-            on_finding(f"{name}: {finding.text}")
-            problems.extend([] if finding.rounding else [f"{name}: {finding.text}"])
+            text = f"{name}: {finding.text}"
+            on_finding(text)
+            if not finding.rounding:
+                problems.append(text)
 
     again = run_jobs(functools.partial(_finding, folder=folder, root=root, episodes=episodes), chosen, jobs=jobs)
     for done, (measurement, finding) in enumerate(again, 1):

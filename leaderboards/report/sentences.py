@@ -154,9 +154,8 @@ def tally(rankings: Sequence[Ranking], question: Question = "cheapest") -> str:
 
 def unit_of_cost(rankings: Sequence[Ranking]) -> str:
     """What the costs of these rankings are relative to, in a few words."""
-    if not all(each.anchored for each in rankings):
-        return "each task's anchor"
-    return f"the {'frozen' if any(each.overtaken_by for each in rankings) else 'best'} classical controller"
+    best = all(each.anchored and not each.overtaken_by for each in rankings)
+    return "the best classical controller" if best else "each task's anchor"
 
 
 def own_tallies(rankings: Sequence[Ranking]) -> list[str]:

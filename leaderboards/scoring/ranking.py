@@ -75,9 +75,11 @@ class Ranking:
     def overtaken_by(self) -> str | None:
         """The shipped classical controller that beats the frozen anchor on the leaderboard's `validation`, if any."""
         rows = [each for each in _on_split(self.board.records, "validation").values() if each.kind in NOT_LEARNING]
-        best = min(rows, key=lambda each: (each.costs.mean(), not is_anchor(each, self.task)), default=None)
-        known = self.anchored and self.task.standard and any(is_anchor(each, self.task) for each in rows)
-        return best.controller if known and best and not is_anchor(best, self.task) else None
+        anchors = [each.costs.mean() for each in rows if is_anchor(each, self.task)]
+        if not (self.anchored and self.task.standard and anchors):
+            return None
+        best = min(rows, key=lambda each: each.costs.mean())
+        return best.controller if best.costs.mean() < min(anchors) else None
 
     @property
     def own(self) -> list[Row]:

@@ -58,8 +58,8 @@ def _validation_cost(task: Task, name: str, settings: str, episodes: int) -> flo
 def best_rival(task: Task, root: Path = SHIPPED) -> Rival:
     """The row of least `validation` cost, `mpc` included. On a plant file, where none is tuned, the reference.
 
-    A row's study has recorded that cost. A slow row had fewer episodes, and is compared with the leader of the others
-    on those. Only a row without a study of this task is run here.
+    A row's study has recorded that cost. A slow row had fewer episodes, so the best of the other rows is run on those
+    for comparison. A row without a study of this task is run too.
     """
     if not fits_shipped(task):
         return reference_rival(task, root)
